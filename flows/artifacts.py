@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from prefect.artifacts import create_markdown_artifact
 
 from sched_core.times import show
-from sched_io.results import RunRecord
 from sched_io.text import one_line, safe_name
+from sched_run.results import RunRecord
 
 _MARKUP = re.compile(r"[\\`*\[\]<>&|~$]|(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word is none
 

@@ -15,9 +15,9 @@ from flows.watch import stopping_searches
 from sched_core import InputError, OfftakeError
 from sched_io.alerts.channels import Channels
 from sched_io.alerts.delivery import Undelivered, send_outage
-from sched_io.results import RunRecord
 from sched_io.settings import Settings, load_settings
 from sched_io.text import one_line
+from sched_run.results import RunRecord
 
 
 @flow(name="offtake", persist_result=False)

@@ -11,7 +11,7 @@ from tzlocal import get_localzone_name
 from sched_core import InputError
 from sched_core.times import parse_zone
 from sched_io.database import Database
-from sched_io.files.wording import quote
+from sched_run.wording import quote
 
 NOW = "now"
 START = "start"

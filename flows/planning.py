@@ -2,10 +2,10 @@
 
 from flows.watch import watched
 from sched_core import NoPlanError, solve
-from sched_io.carry.history import Snapshot
-from sched_io.quality import Checked, conclude, validate
-from sched_io.results import RunRecord
 from sched_io.settings import load_settings
+from sched_run.carry.history import Snapshot
+from sched_run.quality import Checked, conclude, validate
+from sched_run.results import RunRecord
 
 
 def judge(snapshot: Snapshot) -> Checked:

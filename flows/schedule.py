@@ -17,8 +17,8 @@ from flows.instants import machine_zone
 from sched_core import InputError
 from sched_io.database import LineStatus
 from sched_io.files.case_file import find_zone
-from sched_io.files.wording import naming, quote
 from sched_io.settings import Settings
+from sched_run.wording import naming, quote
 
 DEPLOYMENT = "daily"
 

@@ -22,14 +22,14 @@ from flows.planning import judge, plan_checked
 from sched_core import OfftakeError
 from sched_io.alerts import delivery
 from sched_io.alerts.channels import Channels
-from sched_io.carry.history import Snapshot
 from sched_io.database import Database, DatabaseUnavailable, Drafter
 from sched_io.files.atomic import write_atomically
-from sched_io.quality import Checked
 from sched_io.report import write_report
-from sched_io.results import RunRecord
 from sched_io.settings import load_settings
 from sched_io.text import safe_name
+from sched_run.carry.history import Snapshot
+from sched_run.quality import Checked
+from sched_run.results import RunRecord
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from sched_io.quality import suites
+from sched_run.quality import suites
 from tests.postgres import PostgresServer, find_binaries
 
 

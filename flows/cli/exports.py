@@ -10,7 +10,7 @@ from flows.cli.common import At, OneLine, open_database, suffix_of, the_line
 from sched_core import Case, InputError
 from sched_core.times import show
 from sched_io.files import write_case, write_plan
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 
 def _current_run(line: str | None) -> RunRecord:

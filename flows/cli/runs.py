@@ -28,7 +28,7 @@ from flows.watch import listening
 from sched_core import InputError, OfftakeError
 from sched_core.times import hours_between
 from sched_io.files.options import ReadOptions
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 if TYPE_CHECKING:
     from sched_io.database import Database, LineStatus

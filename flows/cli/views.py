@@ -7,7 +7,7 @@ from flows.cli.terminal import item, say, table
 from sched_core import Case, Deviation, Plan
 from sched_core.plan import operations
 from sched_core.times import parse_zone, show
-from sched_io.results import Change, DemandOutcome, Finding, RunRecord
+from sched_run.results import Change, DemandOutcome, Finding, RunRecord
 
 _STYLES = {"warning": "yellow", "error": "red", "blocking": "bold red"}
 _NO_PLAN = {"blocked": "blocked", "no_plan": "no legal plan", "failed": "failed", "running": "still running"}

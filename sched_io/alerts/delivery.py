@@ -6,7 +6,7 @@ from sched_core import OfftakeError
 from sched_io.alerts.channels import Channels
 from sched_io.alerts.digest import compose, items_of
 from sched_io.database import Database, Draft
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 MAX_ATTEMPTS = 30  # ten runs' worth: by then the news is old, and a dead channel only slows every run
 

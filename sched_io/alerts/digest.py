@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sched_core.times import show
-from sched_io.results import Finding, RunRecord
 from sched_io.text import one_line
+from sched_run.results import Finding, RunRecord
 
 MAX_ITEMS = 40  # chat services refuse long messages
 

@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from pydantic import TypeAdapter
 
 from sched_core import Case, Plan
-from sched_io.carry.history import Checkpoint, Premises
 from sched_io.database.schema import run_documents
-from sched_io.inputs.tables import Row
+from sched_run.carry.history import Checkpoint, Premises
+from sched_run.inputs.tables import Row
 
 Kind = Literal["case", "plan", "basis", "premises", "checkpoint"]
 

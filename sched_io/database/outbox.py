@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from sched_io.database.connection import Connector
 from sched_io.database.schema import alert_digests, announced_alerts
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 
 @dataclass(frozen=True)

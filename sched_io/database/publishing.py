@@ -7,14 +7,14 @@ import sqlalchemy as sa
 
 from sched_core.plan import rate_changes
 from sched_core.times import instant_at
-from sched_io.carry.history import CarryState
 from sched_io.database import schema
 from sched_io.database.connection import DatabaseError
 from sched_io.database.documents import document_rows
 from sched_io.database.schema import runs, settled_findings
 from sched_io.database.view_rows import PlanRows
-from sched_io.inputs.tables import Row
-from sched_io.results import RunRecord
+from sched_run.carry.history import CarryState
+from sched_run.inputs.tables import Row
+from sched_run.results import RunRecord
 
 DIED = "The run stopped before it published anything: its process was killed, or it lost the database."
 

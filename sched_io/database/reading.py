@@ -11,7 +11,7 @@ from sched_io.database import schema
 from sched_io.database.documents import read_documents
 from sched_io.database.input_rows import line_names
 from sched_io.database.schema import runs
-from sched_io.results import Change, DemandOutcome, Finding, RunRecord, RunStatus
+from sched_run.results import Change, DemandOutcome, Finding, RunRecord, RunStatus
 
 T = TypeVar("T", Change, DemandOutcome, Finding)
 

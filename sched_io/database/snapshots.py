@@ -8,11 +8,11 @@ import sqlalchemy as sa
 
 from sched_core import Offload
 from sched_core.times import hours_between
-from sched_io.carry.history import PastPlan, Snapshot, basis_of
 from sched_io.database.documents import read_documents
 from sched_io.database.input_rows import read_inputs, read_strays, require_line
 from sched_io.database.publishing import DIED
 from sched_io.database.schema import offloading_plans, runs, settled_findings
+from sched_run.carry.history import PastPlan, Snapshot, basis_of
 
 _RECENT_RUNS = 20
 

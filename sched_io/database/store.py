@@ -9,14 +9,14 @@ from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from sched_core import Case, InputError
-from sched_io.carry.history import CarryState, Snapshot
 from sched_io.database import importing, input_rows, migrate, outbox, publishing, reading, snapshots
 from sched_io.database.connection import Connector
 from sched_io.database.outbox import Drafter, Outbox
 from sched_io.database.schema import runs
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import LineInputs
-from sched_io.results import RunRecord
+from sched_run.carry.history import CarryState, Snapshot
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import LineInputs
+from sched_run.results import RunRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +70,7 @@ class Database:
         line
             The line. It must exist, unless ``tables`` has its ``lines`` row.
         tables
-            Frames by table name, as sched_io.inputs.tables declares them.
+            Frames by table name, as sched_run.inputs.tables declares them.
         whole_line
             Replace everything but the measurements. Otherwise each table replaces the rows of its scope.
         dry_run

@@ -12,7 +12,7 @@ from sched_io.files.documents import from_document, to_document
 from sched_io.files.families import first_spellings
 from sched_io.files.json_text import format_json, parse_json
 from sched_io.files.source import read_bytes
-from sched_io.files.wording import closest, naming, quote
+from sched_run.wording import closest, naming, quote
 
 YEARS = range(1970, 2200)  #: a time outside these years is a slip of the pen
 

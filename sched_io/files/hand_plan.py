@@ -23,7 +23,7 @@ from sched_io.files.sheets.opening import is_json, open_sheets
 from sched_io.files.sheets.times import TimeReader
 from sched_io.files.sheets.values import Context, ReadRow, read_values
 from sched_io.files.source import read_bytes
-from sched_io.files.wording import naming, quote, refusal, shorten
+from sched_run.wording import naming, quote, refusal, shorten
 
 MAX_OFFLOADS = 20_000
 

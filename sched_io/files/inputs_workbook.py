@@ -11,8 +11,8 @@ from sched_core import Case
 from sched_core.times import zone_of
 from sched_io.files.intake import INSTRUCTIONS_SHEET, WHOLE_LINE
 from sched_io.files.sheets.xlsx_writer import TEXT, TIME, Book, Heading, Page, Value, local_time
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES, Column, Row, Table
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES, Column, Row, Table
 
 _SPARE_ROWS = 15
 _GUIDED_ROWS = 2000  #: how far down the pick lists and hints reach

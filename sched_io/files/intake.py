@@ -21,9 +21,9 @@ from sched_io.files.sheets.model import Sheet
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.opening import is_json, open_sheets
 from sched_io.files.source import read_bytes
-from sched_io.files.wording import join, naming, quote
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES, LineInputs
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES, LineInputs
+from sched_run.wording import join, naming, quote
 
 Stored = Callable[[str], LineInputs | None]
 

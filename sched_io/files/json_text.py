@@ -7,7 +7,7 @@ from typing import Any
 
 from sched_core import InputError
 from sched_io.files.source import marked_encoding
-from sched_io.files.wording import quote, refusal, shorten
+from sched_run.wording import quote, refusal, shorten
 
 MAX_DEPTH = 16
 MAX_VALUES = 500_000

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sched_io.files.sheets.headers import Field, Layout
-from sched_io.inputs.tables import TABLES, Column, Table
+from sched_run.inputs.tables import TABLES, Column, Table
 
 # Letter case, word order, plurals, units and synonyms such as quantity and depot are dealt with in sheets.headers.
 _FROM = ("from", "start", "valid from", "outage start", "开始时间", "起始时间", "开始")

@@ -15,8 +15,8 @@ from sched_io.files.sheets.model import CellError, as_text
 from sched_io.files.sheets.names import Names, fold
 from sched_io.files.sheets.times import zone_named
 from sched_io.files.sheets.values import Context, ReadRow, read_values
-from sched_io.files.wording import join, quote, refusal, shorten
-from sched_io.inputs.tables import TABLES, LineInputs, Row
+from sched_run.inputs.tables import TABLES, LineInputs, Row
+from sched_run.wording import join, quote, refusal, shorten
 
 _FARTHEST_H = 100 * MAX_HORIZON_H
 _MAY_BE_EMPTY = ("station_demands", "in_progress", "outages", "tanks")

@@ -9,7 +9,7 @@ from sched_core.times import show
 from sched_io.files.atomic import write_atomically
 from sched_io.files.sheets.csv_file import format_csv
 from sched_io.files.sheets.xlsx_writer import Book, Heading, Value, local_time
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 CSV_COLUMNS = ("station", "batch", "product", "start_at", "end_at", "start_h", "end_h", "rate_m3h", "volume_m3")
 

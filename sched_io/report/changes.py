@@ -1,9 +1,9 @@
 """How an operation differs from the previous plan's, in words."""
 
 from sched_core.times import hours_between
-from sched_io.carry.changes import NOTICEABLE_M3
 from sched_io.report.lettering import number
-from sched_io.results import Change
+from sched_run.carry.changes import NOTICEABLE_M3
+from sched_run.results import Change
 
 
 def differences(change: Change) -> list[str]:

@@ -17,7 +17,7 @@ from sched_io.report.lettering import counted, number
 from sched_io.report.orders import sheets
 from sched_io.report.scene import Scene
 from sched_io.report.search import progress
-from sched_io.results import RunRecord
+from sched_run.results import RunRecord
 
 _GRAVEST_FIRST = ("blocking", "error", "warning")
 

@@ -9,7 +9,7 @@ from sched_core.plan import operations
 from sched_core.tracking import Track, track
 from sched_io.report.clock import Clock
 from sched_io.report.palette import Look, looks
-from sched_io.results import DemandOutcome
+from sched_run.results import DemandOutcome
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sched_core import InputError, Offload
 from sched_io.alerts.channels import Channels
 from sched_io.alerts.delivery import MAX_ATTEMPTS, Undelivered, deliver_pending, draft_digest
 from sched_io.alerts.digest import MAX_ITEMS, compose, items_of
-from sched_io.results import DemandOutcome, Finding, RunRecord
+from sched_run.results import DemandOutcome, Finding, RunRecord
 from tests.alerts.webhook import TOKEN, running_webhook
 from tests.database.lines import HAND_PLAN, START, Site
 

@@ -8,8 +8,8 @@ import pytest
 
 from sched_core import Batch, Offload
 from sched_core.tracking import track
-from sched_io.carry.balance import between, push
-from sched_io.carry.spans import Span, layer
+from sched_run.carry.balance import between, push
+from sched_run.carry.spans import Span, layer
 from tests.database.lines import HAND
 
 

@@ -1,8 +1,8 @@
 from dataclasses import replace
 
 from sched_core import Offload
-from sched_io.carry.changes import find_changes
-from sched_io.results import Change
+from sched_run.carry.changes import find_changes
+from sched_run.results import Change
 from tests.database.lines import HAND, HAND_PLAN, START, at
 
 

@@ -13,8 +13,8 @@ import sqlalchemy as sa
 
 from sched_core import Batch, Case, Demand, InjectionRate, Offload, Plan, Product, Segment, Station, replay, solve
 from sched_io.database import Database
-from sched_io.inputs.tables import TABLES
-from sched_io.quality import conclude, validate
+from sched_run.inputs.tables import TABLES
+from sched_run.quality import conclude, validate
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 HAND = Case(

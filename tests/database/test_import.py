@@ -4,8 +4,8 @@ import pytest
 
 from sched_core import Demand, InputError, Outage
 from sched_io.database import Database
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES
 from tests.database.lines import HAND, HAND_PLAN, Site, at, rests
 from tests.samples import sample
 

@@ -12,7 +12,7 @@ import pytest
 import sqlalchemy as sa
 
 from sched_io.database import DatabaseError, DatabaseUnavailable, LineStatus
-from sched_io.quality import conclude, validate
+from sched_run.quality import conclude, validate
 from tests.database.lines import HAND, HAND_PLAN, START, Site, at, from_hour, names, rests
 
 

@@ -15,8 +15,8 @@ from alembic.migration import MigrationContext
 from sched_core import Tank
 from sched_io.database import Database, DatabaseError, migrate, schema
 from sched_io.database.connection import Connector
-from sched_io.inputs.tables import TABLES
 from sched_io.shipped import SQL_DIR
+from sched_run.inputs.tables import TABLES
 from tests.database.lines import HAND, HAND_PLAN, Site, at
 
 VIEWS = sorted(path.stem for path in (SQL_DIR / "views").glob("*.sql"))

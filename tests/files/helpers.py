@@ -11,8 +11,8 @@ from sched_core import InputError
 from sched_io.files import case_from_dict, case_to_dict
 from sched_io.files.intake import read_inputs
 from sched_io.files.options import ReadOptions
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import LineInputs
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import LineInputs
 from tests.samples import sample
 
 SAMPLES = Path(__file__).parent / "samples"

@@ -8,9 +8,9 @@ from sched_core import Outage
 from sched_io.database import Database
 from sched_io.files.inputs_workbook import write_inputs_workbook
 from sched_io.files.intake import read_inputs
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES, LineInputs
-from sched_io.quality import validate
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES, LineInputs
+from sched_run.quality import validate
 from tests.files.helpers import AWKWARD_NAMES, BERLIN, SUMMER, edit, read, refusal, renamed, rows, utc
 from tests.samples import CASE_PATHS, sample
 

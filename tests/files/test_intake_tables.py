@@ -7,8 +7,8 @@ from datetime import datetime
 import pytest
 
 from sched_io.files.sheets.csv_file import format_csv
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES, LineInputs
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES, LineInputs
 from tests.files.helpers import SUMMER, demands, read, refusal, rows, save, utc
 from tests.samples import CASE_PATHS, sample
 

@@ -12,11 +12,11 @@ import pytest
 
 from sched_core import Demand, InjectionRate, Outage, Tank
 from sched_core.checks import check_case
-from sched_io.carry.history import Snapshot
-from sched_io.inputs.convert import inputs_from_case
-from sched_io.inputs.tables import TABLES, LineInputs
-from sched_io.quality import validate
-from sched_io.quality.suites import _batch_definition
+from sched_run.carry.history import Snapshot
+from sched_run.inputs.convert import inputs_from_case
+from sched_run.inputs.tables import TABLES, LineInputs
+from sched_run.quality import validate
+from sched_run.quality.suites import _batch_definition
 from tests.database.lines import HAND, HAND_PLAN, START, Site, at, found, names, rests
 from tests.samples import sample
 
@@ -232,7 +232,7 @@ def test_lines_validate_side_by_side_and_travel_between_processes(verdicts):
 
 
 def test_the_heavy_libraries_are_imported_late():
-    program = "import sys, sched_io.database, sched_io.quality; print(*sys.modules)"
+    program = "import sys, sched_io.database, sched_run.quality; print(*sys.modules)"
     imported = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout.split()

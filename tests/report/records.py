@@ -25,8 +25,8 @@ from sched_core import (
     solve,
 )
 from sched_io.database import Database
-from sched_io.quality import conclude, validate
-from sched_io.results import DemandOutcome, RunRecord
+from sched_run.quality import conclude, validate
+from sched_run.results import DemandOutcome, RunRecord
 from tests.samples import sample
 
 BY_HAND = Case(

@@ -10,7 +10,7 @@ import pytest
 
 from sched_core import InjectionRate, Outage, Tank, replay
 from sched_io.files import read_plan
-from sched_io.results import Change, Finding
+from sched_run.results import Change, Finding
 from tests.report.browser import layout_faults
 from tests.report.conftest import need
 from tests.report.records import BY_HAND, line_of, planned, record_of

@@ -7,7 +7,7 @@ import pytest
 
 from sched_core import InputError
 from sched_io.report import write_report
-from sched_io.results import Change, Finding, RunRecord
+from sched_run.results import Change, Finding, RunRecord
 from tests.report.records import BY_HAND, line_of, record_of
 
 

@@ -14,7 +14,7 @@ from sched_io.files.sheets.headers import UNIT_LABELS, Field, parse_header, with
 from sched_io.files.sheets.model import Cell, Row, Sheet, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import plain, split_units
-from sched_io.files.wording import join, quote
+from sched_run.wording import join, quote
 
 _TOTAL = re.compile(
     r"\b(?:(?:grand|sub)[ -]?)?(?:total[set]?|(?:eind)?totaal|summ?[ae]?|(?:ins)?gesamt(?:summe|ergebnis)?|razem|"

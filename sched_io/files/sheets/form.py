@@ -4,7 +4,7 @@ from sched_core import InputError
 from sched_io.files.sheets.entries import Entry, RawTable, Record
 from sched_io.files.sheets.headers import Field, Layout, parse_header
 from sched_io.files.sheets.model import Row, Sheet, as_text
-from sched_io.files.wording import closest, quote
+from sched_run.wording import closest, quote
 
 _MAX_ROWS = 50
 _MAX_STRAYS = 2

@@ -15,7 +15,7 @@ from sched_io.files.sheets.headers import Layout, parse_header, with_unit, words
 from sched_io.files.sheets.model import Cell, CellError, Row, Sheet, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import plain, split_units
-from sched_io.files.wording import quote
+from sched_run.wording import quote
 
 _DASH = re.compile(r"[-\u2010-\u2015\u2212/]+")
 _AFTER_A_NAME = re.compile(r"\s*(?:[(\[\uff08\n,].*|[ _](?:m[3³]|bbls?|barrels))$", re.DOTALL | re.IGNORECASE)

@@ -10,7 +10,7 @@ from sched_io.files.sheets.headers import UNIT_LABELS, parse_header
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.times import zone_named
 from sched_io.files.sheets.units import plain, split_units
-from sched_io.files.wording import quote
+from sched_run.wording import quote
 
 _LONGEST = 500
 # A zone right after a time of day belongs to that time alone.

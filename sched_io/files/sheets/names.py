@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from sched_io.files.sheets.model import Cell, CellError, as_text
-from sched_io.files.wording import join, quote, shorten
+from sched_run.wording import join, quote, shorten
 
 _LISTED = 3
 _UNSEEN = re.compile(r"[\s\u00ad\u200b-\u200f\u2060\ufeff]+")

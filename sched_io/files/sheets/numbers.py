@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from sched_io.files.sheets.model import Cell, CellError
-from sched_io.files.wording import quote
+from sched_run.wording import quote
 
 LARGEST = 1e12
 

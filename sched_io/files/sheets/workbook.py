@@ -11,7 +11,7 @@ from sched_core import InputError
 from sched_io.files.sheets.model import MAX_CELLS, Labelled, Row, Sheet
 from sched_io.files.sheets.names import fold
 from sched_io.files.sheets.units import plain, split_units
-from sched_io.files.wording import join, quote
+from sched_run.wording import join, quote
 
 MAX_SHEETS = 200
 SAVE_AS = "open it in a spreadsheet and save it as .xlsx or CSV"

@@ -8,14 +8,14 @@ from sched_core import Batch
 from sched_core.checks import VOLUME_SLACK
 from sched_core.figures import m3
 from sched_core.times import parse_zone, show
-from sched_io.carry.balance import total_m3
-from sched_io.carry.history import Checkpoint
-from sched_io.carry.records import batches_of
-from sched_io.inputs.tables import Row
-from sched_io.quality.cells import Tables
-from sched_io.quality.suites import Rule, among, ordered, present, run_suite, unique
-from sched_io.quality.wording import no_such, row_finding
-from sched_io.results import Finding
+from sched_run.carry.balance import total_m3
+from sched_run.carry.history import Checkpoint
+from sched_run.carry.records import batches_of
+from sched_run.inputs.tables import Row
+from sched_run.quality.cells import Tables
+from sched_run.quality.suites import Rule, among, ordered, present, run_suite, unique
+from sched_run.quality.wording import no_such, row_finding
+from sched_run.results import Finding
 
 _FEWEST_ROWS = {"lines": 1, "products": 1, "stations": 2, "linefill": 1, "injections": 1, "injection_rates": 1}
 _BATCH_TABLES = ("linefill", "injections", "measured_linefill")

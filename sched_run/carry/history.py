@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from sched_core import Batch, Offload, Operation, Outage, Tank
-from sched_io.inputs.tables import TABLES, LineInputs
+from sched_run.inputs.tables import TABLES, LineInputs
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,19 +6,19 @@ from datetime import datetime
 
 from sched_core import Case, InputError, Offload
 from sched_core.checks import check_case
-from sched_io.carry.cut import Account, current_rows, cut_case
-from sched_io.carry.history import CarryState, Snapshot
-from sched_io.carry.horizon import find_horizon
-from sched_io.carry.past import Past
-from sched_io.carry.records import Records, batches_of, read_records
-from sched_io.carry.source import dropped_batches
-from sched_io.quality.cells import Tables, screen
-from sched_io.quality.demands import check_demands, closed_key, closed_short
-from sched_io.quality.injection_plan import check_horizon, check_rates, outside_plan
-from sched_io.quality.line import check_line
-from sched_io.quality.measurements import check_measurements, unplanned_periods
-from sched_io.quality.references import check_references, stray_findings
-from sched_io.results import Finding
+from sched_run.carry.cut import Account, current_rows, cut_case
+from sched_run.carry.history import CarryState, Snapshot
+from sched_run.carry.horizon import find_horizon
+from sched_run.carry.past import Past
+from sched_run.carry.records import Records, batches_of, read_records
+from sched_run.carry.source import dropped_batches
+from sched_run.quality.cells import Tables, screen
+from sched_run.quality.demands import check_demands, closed_key, closed_short
+from sched_run.quality.injection_plan import check_horizon, check_rates, outside_plan
+from sched_run.quality.line import check_line
+from sched_run.quality.measurements import check_measurements, unplanned_periods
+from sched_run.quality.references import check_references, stray_findings
+from sched_run.results import Finding
 
 DEFAULT_TOLERANCE_M3 = 25.0
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from sched_core import Batch, InjectionRate
 from sched_core.checks import LIMITS, MAX_HORIZON_H, VOLUME_SLACK
 from sched_core.times import SAME_H
-from sched_io.carry.balance import total_m3
-from sched_io.carry.records import Records
-from sched_io.carry.spans import Span, clip, volume_m3
+from sched_run.carry.balance import total_m3
+from sched_run.carry.records import Records
+from sched_run.carry.spans import Span, clip, volume_m3
 
 _TOKEN_M3 = 1e-3  # a case must list an injection even if the line stands still throughout
 

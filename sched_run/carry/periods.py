@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from sched_core import Offload, Outage
 from sched_core.plan import operations
 from sched_core.times import SAME_H
-from sched_io.carry.history import Key, PastPlan
-from sched_io.carry.spans import Span, clip, without
+from sched_run.carry.history import Key, PastPlan
+from sched_run.carry.spans import Span, clip, without
 
 HANDOVER_H = 0.25  #: a run that comes this soon after a plan's end still takes over from it
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import UTC
 
 from sched_core.times import show
-from sched_io.files.wording import quote
-from sched_io.inputs.tables import Row
-from sched_io.quality.cells import Tables, without_rows
-from sched_io.quality.suites import among, ordered, run_suite
-from sched_io.quality.wording import no_such, row_finding
-from sched_io.results import Finding
+from sched_run.inputs.tables import Row
+from sched_run.quality.cells import Tables, without_rows
+from sched_run.quality.suites import among, ordered, run_suite
+from sched_run.quality.wording import no_such, row_finding
+from sched_run.results import Finding
+from sched_run.wording import quote
 
 _TABLES = (
     "station_demands",

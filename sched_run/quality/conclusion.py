@@ -8,10 +8,10 @@ from sched_core import Case, Plan, explain
 from sched_core.figures import m3
 from sched_core.times import instant_at, show, zone_of
 from sched_core.tracking import tank_levels
-from sched_io.carry.changes import find_changes
-from sched_io.quality.demands import MET_WITHIN_M3, describe_closed
-from sched_io.quality.validation import Checked, gravest_first
-from sched_io.results import DemandOutcome, Finding, RunRecord
+from sched_run.carry.changes import find_changes
+from sched_run.quality.demands import MET_WITHIN_M3, describe_closed
+from sched_run.quality.validation import Checked, gravest_first
+from sched_run.results import DemandOutcome, Finding, RunRecord
 
 _EMPTY_M3 = 1e-6
 

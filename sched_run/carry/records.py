@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timezone, tzinfo
 
 from sched_core import Batch, Case, Demand, Operation, Outage, Product, Segment, Station, Tank
 from sched_core.times import hours_between, instant_at, parse_zone, show
-from sched_io.carry.history import Key
-from sched_io.carry.spans import Reading, Span, layer
-from sched_io.inputs.tables import TABLES, Row
+from sched_run.carry.history import Key
+from sched_run.carry.spans import Reading, Span, layer
+from sched_run.inputs.tables import TABLES, Row
 
 
 @dataclass(frozen=True, kw_only=True)

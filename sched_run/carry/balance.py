@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 
 from sched_core import Batch, Station
 from sched_core.verify import VOLUME_TOLERANCE_M3
-from sched_io.carry.history import Key
+from sched_run.carry.history import Key
 
 
 def total_m3(parts: Iterable[Batch]) -> float:

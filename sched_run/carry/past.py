@@ -10,12 +10,12 @@ from sched_core import Batch, Case, Tank
 from sched_core.checks import VOLUME_SLACK
 from sched_core.times import SAME_H, hours_between
 from sched_core.verify import VOLUME_TOLERANCE_M3
-from sched_io.carry.balance import extents_m3, merged, push, total_m3
-from sched_io.carry.history import CarryState, Checkpoint, Key, Premises, Snapshot, basis_of
-from sched_io.carry.periods import Period, shifted
-from sched_io.carry.records import Records
-from sched_io.carry.source import Source, dropped_batches
-from sched_io.carry.spans import Meter, Reading, Span, clip, level_m3, without
+from sched_run.carry.balance import extents_m3, merged, push, total_m3
+from sched_run.carry.history import CarryState, Checkpoint, Key, Premises, Snapshot, basis_of
+from sched_run.carry.periods import Period, shifted
+from sched_run.carry.records import Records
+from sched_run.carry.source import Source, dropped_batches
+from sched_run.carry.spans import Meter, Reading, Span, clip, level_m3, without
 
 LOOK_BACK_H = 7 * 24  #: a measurement may arrive, or be corrected, this late
 

@@ -5,11 +5,11 @@ from typing import Literal
 
 from sched_core import Case, Demand, Offload, Operation
 from sched_core.times import SAME_H, hours_between
-from sched_io.carry.balance import extents_m3
-from sched_io.carry.history import Key, Snapshot
-from sched_io.carry.horizon import Horizon
-from sched_io.carry.past import Past, Position
-from sched_io.carry.periods import shifted
+from sched_run.carry.balance import extents_m3
+from sched_run.carry.history import Key, Snapshot
+from sched_run.carry.horizon import Horizon
+from sched_run.carry.past import Past, Position
+from sched_run.carry.periods import shifted
 
 Closure = Literal["operation_finished", "batch_passed", "delivery_window"]
 

@@ -1,4 +1,4 @@
-"""Phrases that the readers' messages share."""
+"""Phrases that messages about inputs share."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager

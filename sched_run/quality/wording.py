@@ -4,9 +4,9 @@ from collections.abc import Collection
 from datetime import UTC, datetime
 
 from sched_core.times import show
-from sched_io.files.wording import join, quote, shorten
-from sched_io.inputs.tables import TABLES, Row
-from sched_io.results import Finding, Severity
+from sched_run.inputs.tables import TABLES, Row
+from sched_run.results import Finding, Severity
+from sched_run.wording import join, quote, shorten
 
 _LISTED = 8
 #: A bad row of any other table blocks the run: a plan made without it could open a valve that must stay shut.

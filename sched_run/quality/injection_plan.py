@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from sched_core import Case
 from sched_core.checks import MAX_HORIZON_H
 from sched_core.times import SAME_H, instant_at
-from sched_io.carry.horizon import Horizon
-from sched_io.carry.records import Records
-from sched_io.inputs.tables import Row
-from sched_io.quality.suites import ordered, run_suite
-from sched_io.results import Finding
+from sched_run.carry.horizon import Horizon
+from sched_run.carry.records import Records
+from sched_run.inputs.tables import Row
+from sched_run.quality.suites import ordered, run_suite
+from sched_run.results import Finding
 
 _SHORT_HORIZON_H = 24  # for a line that does not say how far it wants to plan
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
-from sched_io.files.wording import join, quote
-from sched_io.inputs.tables import TABLES, Column, LineInputs, Row
-from sched_io.inputs.values import parse
-from sched_io.quality.suites import ordered, present, run_suite, unique
-from sched_io.quality.wording import row_finding
-from sched_io.results import Finding
+from sched_run.inputs.tables import TABLES, Column, LineInputs, Row
+from sched_run.inputs.values import parse
+from sched_run.quality.suites import ordered, present, run_suite, unique
+from sched_run.quality.wording import row_finding
+from sched_run.results import Finding
+from sched_run.wording import join, quote
 
 Tables = dict[str, list[Row]]
 

@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from sched_core import Batch
 from sched_core.figures import m3
-from sched_io.carry.balance import extents_m3
-from sched_io.carry.past import Past, Position
-from sched_io.carry.periods import HANDOVER_H
-from sched_io.carry.spans import Span, clip, level_m3, volume_m3, without
-from sched_io.inputs.tables import Row
-from sched_io.quality.suites import ordered, run_suite
-from sched_io.results import Finding
+from sched_run.carry.balance import extents_m3
+from sched_run.carry.past import Past, Position
+from sched_run.carry.periods import HANDOVER_H
+from sched_run.carry.spans import Span, clip, level_m3, volume_m3, without
+from sched_run.inputs.tables import Row
+from sched_run.quality.suites import ordered, run_suite
+from sched_run.results import Finding
 
 _GAUGE_SHARE = 0.05  # of a tank's capacity: sales are a forecast, so a level is never where the plan had it
 

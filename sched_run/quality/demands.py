@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from sched_core import Case
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.figures import m3
-from sched_io.carry.cut import Account
-from sched_io.carry.records import Records
-from sched_io.inputs.tables import Row
-from sched_io.quality.suites import ordered, run_suite
-from sched_io.results import Finding
+from sched_run.carry.cut import Account
+from sched_run.carry.records import Records
+from sched_run.inputs.tables import Row
+from sched_run.quality.suites import ordered, run_suite
+from sched_run.results import Finding
 
 MET_WITHIN_M3 = 0.5
 

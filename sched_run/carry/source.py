@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from sched_core import Batch
 from sched_core.checks import VOLUME_SLACK
-from sched_io.carry.balance import between, endless, total_m3
-from sched_io.carry.history import Snapshot, basis_of
-from sched_io.carry.spans import Meter, Reading, Span
+from sched_run.carry.balance import between, endless, total_m3
+from sched_run.carry.history import Snapshot, basis_of
+from sched_run.carry.spans import Meter, Reading, Span
 
 
 def dropped_batches(snapshot: Snapshot, injections: Sequence[Batch]) -> list[Batch]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from sched_core import Case, InputError
 from sched_core.times import instant_at, zone_name
-from sched_io.inputs.tables import TABLES, LineInputs, Row
+from sched_run.inputs.tables import TABLES, LineInputs, Row
 
 _FARTHEST_H = 24 * 366 * 100  # a window or an outage may say "for ever" with an hour that no calendar has
 

@@ -7,8 +7,8 @@ from typing import Literal
 from sched_core import Offload
 from sched_core.plan import operations
 from sched_core.times import instant_at
-from sched_io.carry.spans import Span, volume_m3
-from sched_io.results import Change
+from sched_run.carry.spans import Span, volume_m3
+from sched_run.results import Change
 
 NOTICEABLE_H = 1 / 60
 NOTICEABLE_M3 = 0.5

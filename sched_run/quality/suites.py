@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from sched_io.inputs.tables import Row
-from sched_io.results import Finding
+from sched_run.inputs.tables import Row
+from sched_run.results import Finding
 
 Wording = Callable[[Row], Finding]
 
