@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
+
+from sched_core.case import Case, InjectionRate
 
 SAME_RATE_M3H = 0.01
 
@@ -52,6 +54,17 @@ class Plan:
     history: tuple[Progress, ...]
     #: Under the ``priority`` rule: how much more this plan deviates than the best found for ``least_total``.
     priority_cost_m3: float | None = None
+    #: What the source pumps within the horizon. Empty in a plan that was saved without it: the case's rates apply.
+    injection_rates: tuple[InjectionRate, ...] = ()
+
+
+def as_pumped(case: Case, injection_rates: Iterable[InjectionRate] | None) -> Case:
+    """The case with a plan's injection rates, if it has any, in place of its own. Before the first, nothing moves."""
+    rates = tuple(sorted(injection_rates or (), key=lambda rate: rate.from_h))
+    if not rates:
+        return case
+    at_start = next((rate.rate_m3h for rate in reversed(rates) if rate.from_h <= 0), 0.0)
+    return replace(case, injection_rates=(InjectionRate(0.0, at_start), *(rate for rate in rates if rate.from_h > 0)))
 
 
 def operations(offloads: Iterable[Offload]) -> dict[tuple[str, str], list[Offload]]:

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sched_core.case import Case, Demand
+from sched_core.case import Case, Demand, InjectionRate
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.checks import check_case
 from sched_core.figures import figure, m3
-from sched_core.plan import Offload
+from sched_core.plan import Offload, as_pumped
 from sched_core.times import moment
 from sched_core.tracking import Stretch, tank_levels
 from sched_core.verify import replay
@@ -41,7 +41,9 @@ class Deviation:
     attainable_m3: float
 
 
-def explain(case: Case, offloads: Iterable[Offload]) -> tuple[Deviation, ...]:
+def explain(
+    case: Case, offloads: Iterable[Offload], injection_rates: Iterable[InjectionRate] | None = None
+) -> tuple[Deviation, ...]:
     """Say what a legal plan does with each demand, and why where it does not meet it.
 
     Parameters
@@ -50,6 +52,8 @@ def explain(case: Case, offloads: Iterable[Offload]) -> tuple[Deviation, ...]:
         The line and its demands.
     offloads
         The rows of a legal plan.
+    injection_rates
+        The plan's injection rates. Default: the case's.
 
     Returns
     -------
@@ -57,7 +61,7 @@ def explain(case: Case, offloads: Iterable[Offload]) -> tuple[Deviation, ...]:
         One for each demand, in the case's order.
     """
     check_case(case)
-    inquiry = _Inquiry(case, tuple(offloads))
+    inquiry = _Inquiry(as_pumped(case, injection_rates), tuple(offloads))
     return tuple(inquiry.deviation(demand) for demand in case.demands)
 
 

@@ -194,4 +194,5 @@ class _Search:
             seconds=effort.seconds,
             history=(*effort.history, Progress(effort.seconds, effort.lp_count, deviation, bound)),
             priority_cost_m3=cost,
+            injection_rates=self.case.injection_rates[: len(self.case.rate_periods)],
         )

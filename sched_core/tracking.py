@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sched_core.case import Batch, Case, Tank
-from sched_core.plan import Offload
+from sched_core.case import Batch, Case, InjectionRate, Tank
+from sched_core.plan import Offload, as_pumped
 
 _TOUCHING = 1e-12  # of the line's volume: two places nearer than this are one
 
@@ -106,11 +106,11 @@ class _Pipe:
 
 
 def _steady_spans(
-    case: Case, offloads: Sequence[Offload], until_h: float
+    case: Case, offloads: Sequence[Offload], fixed_h: Sequence[float], until_h: float
 ) -> Iterator[tuple[float, float, tuple[float, ...], tuple[Offload, ...]]]:
-    """Yield each span of constant rates with its flows and the rows that draw in it."""
+    """Yield each span of constant rates with its flows and the rows that draw in it. None crosses a fixed hour."""
     rate_hours = [rate.from_h for rate in case.injection_rates]
-    marks = {0.0, until_h, *rate_hours, *(row.start_h for row in offloads), *(row.end_h for row in offloads)}
+    marks = {0.0, until_h, *fixed_h, *rate_hours, *(hour for row in offloads for hour in (row.start_h, row.end_h))}
     waiting = sorted(offloads, key=lambda row: row.start_h, reverse=True)
     drawing: list[Offload] = []
     for start, end in pairwise(sorted(mark for mark in marks if 0 <= mark <= until_h)):
@@ -123,8 +123,15 @@ def _steady_spans(
         yield start, end, tuple(flows), tuple(drawing)
 
 
-def track(case: Case, offloads: Iterable[Offload], until_h: float | None = None) -> Track:
-    """Follow every batch from hour 0 to ``until_h`` (default: the horizon). Judges nothing."""
+def track(
+    case: Case,
+    offloads: Iterable[Offload],
+    until_h: float | None = None,
+    injection_rates: Iterable[InjectionRate] | None = None,
+) -> Track:
+    """Follow every batch to ``until_h`` (default: the horizon) at these rates (default: the case's). Judges nothing."""
+    marks = [rate.from_h for rate in case.injection_rates]
+    case = as_pumped(case, injection_rates)
     pipe = _Pipe(case)
     names = [station.name for station in case.stations]
     source, terminal = pipe.places[0], pipe.places[-1]
@@ -133,7 +140,7 @@ def track(case: Case, offloads: Iterable[Offload], until_h: float | None = None)
     arrivals: list[Arrival] = []
     heads = {b: [(0.0, head)] for b, head in zip(pipe.batches, pipe.heads, strict=True) if source <= head < terminal}
     passing = pipe.passing()
-    for now, end, flows, drawing in _steady_spans(case, rows, case.horizon_h if until_h is None else until_h):
+    for now, end, flows, drawing in _steady_spans(case, rows, marks, case.horizon_h if until_h is None else until_h):
         while now < end:
             floors = pipe.floors() if flows[0] > 0 else (0.0,) * len(flows)
             moving = {batch for batch, head in zip(pipe.batches, pipe.heads, strict=True) if head < terminal}

@@ -1,19 +1,21 @@
 """The replay: judge a plan by tracking the oil. It shares no code with the LP, so that the two must agree."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sched_core.case import Case
+from sched_core.case import Case, InjectionRate
 from sched_core.figures import figure
-from sched_core.plan import Offload, operations
+from sched_core.plan import Offload, as_pumped, operations
 from sched_core.tracking import Stretch, Track, tank_levels, track
 
 VOLUME_TOLERANCE_M3 = 0.04  # summed for each rule and place
 TIME_TOLERANCE_H = 8e-5
 
 _FLOW_RULES = {
+    "injection_rate": "the injection differs from the case's rate",
     "segment_min_rate": "the flow is under its minimum",
     "segment_max_rate": "the flow is over its maximum",
     "station_min_rate": "the rate is under the station's minimum",
@@ -46,7 +48,7 @@ class Replay:
     track: Track  #: for Offtake's own use; its shape may change
 
 
-def replay(case: Case, offloads: Iterable[Offload]) -> Replay:
+def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[InjectionRate] | None = None) -> Replay:
     """Push the oil through the line under these rows and list every rule that they break.
 
     Parameters
@@ -55,20 +57,22 @@ def replay(case: Case, offloads: Iterable[Offload]) -> Replay:
         The line and its demands.
     offloads
         The rows of a plan, from anywhere and in any order.
+    injection_rates
+        The plan's injection rates. Default: the case's.
 
     Returns
     -------
     Replay
         The violations in order of time, the deviation, and what the oil did.
     """
-    rows = tuple(offloads)
-    oil = track(case, rows)
+    rows, given, case = tuple(offloads), case, as_pumped(case, injection_rates)
+    oil = track(given, rows, injection_rates=case.injection_rates)
     offloaded: dict[tuple[str, str], float] = defaultdict(float)
     for stretch in oil.stretches:
         for row in stretch.drawing:
             offloaded[row.station, row.batch] += row.rate_m3h * (stretch.end_h - stretch.start_h)
     deviation = sum(abs(d.volume_m3 - offloaded.get((d.station, d.batch), 0.0)) for d in case.demands)
-    violations = [*_timing(case, rows), *_flows(case, oil), *_overflows(case, rows)]
+    violations = [*_timing(case, rows), *_flows(given, oil), *_overflows(case, rows)]
     return Replay(tuple(sorted(violations, key=lambda v: v.from_h)), dict(offloaded), float(deviation), oil)
 
 
@@ -111,6 +115,8 @@ def _timing(case: Case, offloads: Sequence[Offload]) -> Iterator[Violation]:
 
 def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[tuple[str, str, float, float]]:
     """``(rule, place, limit, m3/h beyond it)`` for every limit on a rate in one stretch."""
+    fixed = case.rate_periods[bisect_right(case.rate_periods, stretch.start_h, key=lambda period: period[0]) - 1][2]
+    yield "injection_rate", case.stations[0].name, fixed, abs(stretch.flows_m3h[0] - fixed)
     for segment, flow, floor in zip(case.segments, stretch.flows_m3h, stretch.floors_m3h, strict=True):
         if flow < floor:
             yield "segment_min_rate", segment.label, floor, floor - flow

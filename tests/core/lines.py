@@ -55,5 +55,6 @@ def volumes(offloads):
 
 def planned(case, **options):
     plan = solve(case, **options)
-    assert replay(case, plan.offloads).violations == ()
+    assert plan.injection_rates
+    assert replay(case, plan.offloads, plan.injection_rates).violations == ()
     return plan

@@ -79,6 +79,15 @@ def test_a_batch_that_is_drawn_whole_vanishes():
     assert [(part.batch, round(part.volume_m3)) for part in oil.linefill] == [("X", 1500), ("Z", 1500)]
 
 
+def test_the_oil_moves_at_the_plans_injection_rates_which_must_be_the_cases():
+    assert replay(CASE, [A], rates((0, 100), (40, 100))).violations == ()
+    faster = replay(CASE, [], rates((0, 100), (5, 125), (17, 100)))
+    assert [(v.rule, v.place, v.from_h, v.to_h) for v in faster.violations] == [("injection_rate", "S", 5, 17)]
+    assert [a.hour for a in faster.track.arrivals if a.batch == "Y"][:2] == [9, 17]
+    stopping = replace(CASE, injection_rates=rates((0, 100), (90, 0)))
+    assert [(v.from_h, v.to_h) for v in replay(stopping, [], rates((2, 100))).violations] == [(0, 2), (90, 100)]
+
+
 def test_a_dry_tank_sells_nothing():
     corners = tank_levels(CASE, Tank("A", "diesel", 5000, 100, 10), [A], until_h=60)
     assert corners == [(0, 100), (10, 0), (20, 0), (50, 900), (60, 800)]

@@ -23,7 +23,7 @@ def test_the_file_has_the_published_fields_unrounded(tmp_path):
     write_plan(PLAN, tmp_path / "plan.json")
     document = json.loads((tmp_path / "plan.json").read_bytes())
     assert " ".join(document) == (
-        "offloads total_deviation_m3 lower_bound_m3 status stop_reason seed lp_count seconds history"
+        "offloads total_deviation_m3 lower_bound_m3 status stop_reason seed lp_count seconds history injection_rates"
     )
     assert document["offloads"] == [
         {"station": "济南站", "batch": "B01", "start_h": 0.1 + 0.2, "end_h": 100 / 3, "rate_m3h": 2**0.5}
