@@ -16,7 +16,7 @@ def postgres():
         yield server
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.server)])
 def database_url(request, tmp_path):
     """The URL of an empty database, on each engine in turn."""
     if request.param == "sqlite":
@@ -44,3 +44,15 @@ def verdicts():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(suites, "_unexpected_rows", judge_once)
         yield known
+
+
+#: A test that uses one of these, directly or through another fixture, needs a server or a browser.
+_SERVER_FIXTURES = {"postgres", "shared_server", "tab"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    """Mark the tests that `make quick` leaves out for their fixtures."""
+    for item in items:
+        if _SERVER_FIXTURES & set(item.fixturenames):
+            item.add_marker("server")
