@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
 
-.PHONY: demo install test lint format bench bench-quick bench-service superset-check clean
+.PHONY: demo install test quick lint format bench bench-quick bench-service superset-check clean
 
 demo: install
 	$(BIN)/offtake demo
@@ -14,6 +14,11 @@ install: $(VENV)/.installed
 # Two processes. Tests that share a server are kept in one of them by their xdist_group.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+# Lint, and the tests that need no server and little time.
+quick: $(VENV)/.installed-dev
+	$(MAKE) --no-print-directory lint
+	$(BIN)/python -m pytest --numprocesses 2 -m "not server and not slow" $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

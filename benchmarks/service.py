@@ -20,9 +20,10 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from flows.planning import judge, plan_checked
+from flows.planning import judge, search
 from sched_core import Offload
 from sched_io.database import Database
+from sched_run.outcomes import outcomes
 from tests.database.history import copy_into_the_past
 from tests.postgres import PostgresServer, find_binaries
 from tests.samples import sample
@@ -91,7 +92,7 @@ def history(engine_name: str, new_url: Callable[[], str], days: int, repeats: in
         with database.line_lock(case.name):
             run_id = database.start_run(case.name, as_of)
             checked = judge(database.snapshot(case.name, as_of))
-            database.publish(run_id, plan_checked(checked), checked.state)
+            database.publish(run_id, outcomes(checked, search(checked)), checked.state)
         return run_id
 
     with ExitStack() as stack:

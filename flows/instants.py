@@ -10,8 +10,8 @@ from tzlocal import get_localzone_name
 
 from sched_core import InputError
 from sched_core.times import parse_zone
+from sched_core.wording import quote
 from sched_io.database import Database
-from sched_run.wording import quote
 
 NOW = "now"
 START = "start"

@@ -1,26 +1,25 @@
 """The steps that a run, a dry run and a check share. None of them needs Prefect, and none writes anything."""
 
 from flows.watch import watched
-from sched_core import NoPlanError, solve
+from sched_core import NoPlanError, Plan, solve
 from sched_io.settings import load_settings
 from sched_run.carry.history import Snapshot
-from sched_run.quality import Checked, conclude, validate
-from sched_run.results import RunRecord
+from sched_run.steps import Checked, prepare
 
 
 def judge(snapshot: Snapshot) -> Checked:
     """Validate a snapshot and cut its case out of it."""
-    return validate(snapshot, load_settings().measurement_tolerance_m3)
+    return prepare(snapshot, load_settings().measurement_tolerance_m3)
 
 
-def plan_checked(checked: Checked) -> RunRecord:
-    """Search for the plan of a validated snapshot. A blocked run and a case with no legal plan are records too."""
+def search(checked: Checked) -> Plan | str | None:
+    """The plan for a judged snapshot, or why there is none. None if the run is blocked."""
     if checked.case is None:
-        return conclude(checked)
+        return None
     settings = load_settings()
     try:
         with watched(checked.line) as on_progress:
-            plan = solve(
+            return solve(
                 checked.case,
                 method=settings.method,
                 seed=settings.seed,
@@ -30,5 +29,4 @@ def plan_checked(checked: Checked) -> RunRecord:
                 on_progress=on_progress,
             )
     except NoPlanError as error:
-        return conclude(checked, no_plan=str(error))
-    return conclude(checked, plan)
+        return str(error)

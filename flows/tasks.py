@@ -18,8 +18,8 @@ from prefect.utilities.annotations import quote
 
 from flows import artifacts
 from flows.instants import instants_of
-from flows.planning import judge, plan_checked
-from sched_core import OfftakeError
+from flows.planning import search
+from sched_core import OfftakeError, Plan
 from sched_io.alerts import delivery
 from sched_io.alerts.channels import Channels
 from sched_io.database import Database, DatabaseUnavailable, Drafter
@@ -27,9 +27,11 @@ from sched_io.files.atomic import write_atomically
 from sched_io.report import write_report
 from sched_io.settings import load_settings
 from sched_io.text import safe_name
+from sched_run import steps
 from sched_run.carry.history import Snapshot
-from sched_run.quality import Checked
+from sched_run.outcomes import outcomes
 from sched_run.results import RunRecord
+from sched_run.steps import Checked
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -105,15 +107,13 @@ def pull(line: str, as_of: datetime) -> Snapshot:
 
 
 @_step
-def validate(snapshot: Snapshot) -> Checked:
-    """Check the rows and cut the case out of them."""
-    return judge(snapshot)
+def solve(checked: Checked) -> Plan | str | None:
+    """Search for a plan that passes the replay."""
+    return search(checked)
 
 
-@_step
-def solve(checked: Checked) -> RunRecord:
-    """Search for the plan, replay it and explain it."""
-    return plan_checked(checked)
+check_rows, carry_forward, check_case = _step(steps.check_rows), _step(steps.carry_forward), _step(steps.check_case)
+find_outcomes = _step(outcomes)
 
 
 @_step
@@ -159,8 +159,11 @@ def plan_line(line: str, as_of: datetime) -> Outcome:
             patient(lock)(line, held)
             run_id = patient(start)(line, as_of)
             snapshot = patient(pull)(line, as_of)
-            checked = validate(_whole(snapshot))
-            record = solve(_whole(checked))
+            accepted = check_rows(_whole(snapshot))
+            carried = carry_forward(_whole(accepted))
+            checked = check_case(_whole(accepted), _whole(carried), load_settings().measurement_tolerance_m3)
+            plan = solve(_whole(checked))
+            record = find_outcomes(_whole(checked), _whole(plan))
             record = patient(publish)(run_id, _whole(record), _whole(checked))
         except Exception as error:
             record = _failure(line, as_of, run_id, describe(error))

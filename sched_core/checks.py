@@ -1,22 +1,31 @@
 """Whether a case makes sense. Places are named as in the case file, with list indexes from 0."""
 
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator
-from dataclasses import asdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
 from itertools import pairwise
 
-from sched_core.case import Case
-from sched_core.errors import InputError
-from sched_core.figures import first_few, m3
+from sched_core.case import Batch, Case
+from sched_core.figures import m3
+from sched_core.wording import no_such, refusal
 
 VOLUME_SLACK = 0.005  #: how far the linefill and the injections may miss what they must cover
 LIMITS = {"stations": 60, "linefill": 1000, "injections": 2000, "injection_rates": 5000, "demands": 10_000}
 LIMITS |= {"outages": 2000, "products": 1000}
 MAX_HORIZON_H = 24 * 366
 LARGEST_NUMBER = 1e12
-_LISTS = (*LIMITS, "segments", "tanks")
+_LISTS = [field.name for field in fields(Case) if str(field.type).startswith("tuple")]
 _MAY_BE_NEGATIVE = {"earliest_h", "latest_h", "from_h", "to_h"}
-_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something wrong with the line itself. A case file and the input tables each name its place in their own way."""
+
+    check_name: str
+    list_name: str
+    index: int | None  #: None if no one entry is at fault
+    problem: str
 
 
 def check_case(case: Case) -> None:
@@ -24,7 +33,7 @@ def check_case(case: Case) -> None:
     # Each stage relies on the ones before it.
     for stage in (_sizes, _numbers, _line, _batches, _volumes, _requests):
         if problems := list(stage(case)):
-            raise InputError("\n".join(first_few(problems, _SHOWN)))
+            raise refusal(problems)
 
 
 def _sizes(case: Case) -> Iterator[str]:
@@ -45,7 +54,7 @@ def _sizes(case: Case) -> Iterator[str]:
 def _numbers(case: Case) -> Iterator[str]:
     for name in _LISTS:
         for n, entry in enumerate(getattr(case, name)):
-            for field, value in asdict(entry).items():
+            for field, value in vars(entry).items():
                 place = f"{name}[{n}].{field}"
                 if isinstance(value, str):
                     if not value.strip():
@@ -71,51 +80,86 @@ def _repeats(name: str, keys: Iterable[Hashable]) -> Iterator[str]:
 
 def _unknown(place: str, value: str, kind: str, known: Collection[str]) -> Iterator[str]:
     if value not in known:
-        names = list(known)
-        listed = ", ".join(names) if len(names) <= 8 else f"{names[0]} to {names[-1]}"
-        yield f"{place}: no {kind} '{value}'; the case has {listed or 'none'}"
+        yield f"{place}: {no_such(kind, value, known)}"
 
 
 def _line(case: Case) -> Iterator[str]:
     yield from _repeats("stations", (station.name for station in case.stations))
-    if case.stations[0].position_m3 != 0:
-        yield f"stations[0].position_m3: {case.stations[0].position_m3:g}; positions count from the source, so give 0"
+    yield from _repeats("products", (product.name for product in case.products))
+    batches = {"linefill": case.linefill, "injections": case.injections}
+    for fault in (*line_faults(case, batches), *linefill_faults(case.linefill, case.stations[-1].position_m3)):
+        yield f"{fault.list_name}{'' if fault.index is None else [fault.index]}: {fault.problem}"
+
+
+def line_faults(case: Case, batches: Mapping[str, Sequence[Batch]]) -> list[Fault]:
+    """What is wrong with the stations or else with the segments, and with the products of these lists of batches."""
+    return [*(list(_stations(case)) or _segments(case)), *_products(case, batches)]
+
+
+def _stations(case: Case) -> Iterator[Fault]:
+    if position := case.stations[0].position_m3:
+        problem = f"position_m3 is {position:,.10g}; positions count from the source, so give it 0"
+        yield Fault("station_position", "stations", 0, problem)
     for n, (up, down) in enumerate(pairwise(case.stations), 1):
         if down.position_m3 <= up.position_m3:
-            yield (
-                f"stations[{n}].position_m3: {down.name} at {down.position_m3:g} m3 is not beyond {up.name} at "
-                f"{up.position_m3:g} m3; list the stations in line order"
-            )
+            remedy = "another station is there too" if down.position_m3 == up.position_m3 else "list them in line order"
+            problem = f"position_m3 of {down.position_m3:,.10g} is not beyond {up.name} at {up.position_m3:,.10g}"
+            yield Fault("station_position", "stations", n, f"{problem}; {remedy}")
     for n, station in enumerate(case.stations[1:-1], 1):
         if station.min_rate_m3h is None or station.max_rate_m3h is None:
-            field = "min_rate_m3h" if station.min_rate_m3h is None else "max_rate_m3h"
-            yield f"stations[{n}].{field}: missing for {station.name}; every offloading station needs both rates"
-        elif station.min_rate_m3h > station.max_rate_m3h:
-            yield (
-                f"stations[{n}].min_rate_m3h: {station.min_rate_m3h:g} is above {station.name}'s max_rate_m3h of "
-                f"{station.max_rate_m3h:g}; correct one of them"
-            )
-    wanted = [f"{up.name} to {down.name}" for up, down in pairwise(case.stations)]
-    if len(case.segments) != len(wanted):
-        yield f"segments: {len(case.segments)} given; give one for each of the {len(wanted)} pairs of neighbours"
-    for n, (segment, label) in enumerate(zip(case.segments, wanted, strict=False)):
-        if segment.label != label:
-            yield f"segments[{n}]: it runs from {segment.label}; give the segment from {label}"
-        if not segment.min_rate_m3h <= segment.interface_min_rate_m3h <= segment.max_rate_m3h:
-            yield (
-                f"segments[{n}]: min_rate_m3h {segment.min_rate_m3h:g}, interface_min_rate_m3h "
-                f"{segment.interface_min_rate_m3h:g} and max_rate_m3h {segment.max_rate_m3h:g} contradict each "
-                "other; each must be at least the one before"
-            )
+            problem = "an offloading station needs both min_rate_m3h and max_rate_m3h; fill them in"
+            yield Fault("missing_value", "stations", n, problem)
+        yield from _rising("stations", n, station, "min_rate_m3h", "max_rate_m3h")
+
+
+def _rising(list_name: str, index: int, entry: object, *names: str) -> Iterator[Fault]:
+    for (low, least), (high, most) in pairwise((name, getattr(entry, name)) for name in names):
+        if None not in (least, most) and least > most:
+            problem = f"{low} of {least:,.10g} is above {high} of {most:,.10g}; correct one of them"
+            yield Fault("contradictory_limits", list_name, index, problem)
+
+
+def _segments(case: Case) -> Iterator[Fault]:
+    wanted = [(up.name, down.name) for up, down in pairwise(case.stations)]
+    given = [(segment.from_station, segment.to_station) for segment in case.segments]
+    for up, down in (pair for pair in wanted if pair not in given):
+        yield Fault("segment_mismatch", "segments", None, f"{up} and {down} are neighbours with no segment; add it")
+    for n, segment in enumerate(case.segments):
+        if given[n] not in wanted:
+            problem = f"{segment.label} are not neighbours, the upstream one first; correct or delete it"
+            yield Fault("segment_mismatch", "segments", n, problem)
+        elif set(given) == set(wanted) and given[n : n + 1] != wanted[n : n + 1]:
+            yield Fault("segment_mismatch", "segments", n, f"{segment.label} is out of place; list each once, in order")
+        yield from _rising("segments", n, segment, "min_rate_m3h", "interface_min_rate_m3h", "max_rate_m3h")
+
+
+def _products(case: Case, batches: Mapping[str, Sequence[Batch]]) -> Iterator[Fault]:
+    known, first = [product.name for product in case.products], dict[str, tuple[str, str]]()
+    for name, parts in batches.items():
+        for n, part in enumerate(parts):
+            product, where = first.setdefault(part.batch, (part.product, name))
+            if part.product not in known:
+                yield Fault("unknown_product", name, n, no_such("product", part.product, known))
+            elif product != part.product:
+                problem = f"it is {part.product} here and {product} in {where}; give the batch one product"
+                yield Fault("batch_conflict", name, n, problem)
+
+
+def linefill_faults(linefill: Sequence[Batch], line_m3: float, remedy: str = "correct a volume") -> Iterator[Fault]:
+    """Whether these batches fill a line of this volume."""
+    filled = sum(part.volume_m3 for part in linefill)
+    if abs(filled - line_m3) > VOLUME_SLACK * line_m3:
+        off = f"{m3(abs(filled - line_m3))} {'too much' if filled > line_m3 else 'too little'}"
+        problem = f"the batches add up to {m3(filled)} but the line holds {m3(line_m3)}, {off}"
+        yield Fault("linefill_mismatch", "linefill", None, f"{problem}; {remedy}")
+    elif filled - linefill[-1].volume_m3 > line_m3:
+        problem = f"the line is full before {linefill[-1].batch}, the batch at the source"
+        yield Fault("linefill_mismatch", "linefill", None, f"{problem}; {remedy}")
 
 
 def _batches(case: Case) -> Iterator[str]:
-    products = [product.name for product in case.products]
-    yield from _repeats("products", products)
     for name in ("linefill", "injections"):
         yield from _repeats(name, (part.batch for part in getattr(case, name)))
-        for n, part in enumerate(getattr(case, name)):
-            yield from _unknown(f"{name}[{n}].product", part.product, "product", products)
     in_line, last = {part.batch for part in case.linefill}, case.linefill[-1]
     for n, part in enumerate(case.injections):
         if part.batch in in_line and (n, part.batch, part.product) != (0, last.batch, last.product):
@@ -131,11 +175,6 @@ def _batches(case: Case) -> Iterator[str]:
 
 
 def _volumes(case: Case) -> Iterator[str]:
-    line, filled = case.stations[-1].position_m3, sum(part.volume_m3 for part in case.linefill)
-    if abs(filled - line) > VOLUME_SLACK * line:
-        yield f"linefill: the batches add up to {m3(filled)} but the line holds {m3(line)}; correct a volume"
-    elif filled - case.linefill[-1].volume_m3 > line:
-        yield f"linefill: the line is full before '{case.linefill[-1].batch}' at the source; correct a volume"
     pumped = sum((end - start) * rate for start, end, rate in case.rate_periods)
     listed = sum(part.volume_m3 for part in case.injections)
     if listed < (1 - VOLUME_SLACK) * pumped:
@@ -148,24 +187,21 @@ def _volumes(case: Case) -> Iterator[str]:
 def _requests(case: Case) -> Iterator[str]:
     depots = [station.name for station in case.stations[1:-1]]
     ends = {case.stations[0].name: "source", case.stations[-1].name: "terminal"}
-    for name in ("demands", "outages", "in_progress", "tanks"):
+    known = {"batch": case.product_of, "product": [product.name for product in case.products]}
+    for name in _LISTS[_LISTS.index("demands") :]:
         for n, entry in enumerate(getattr(case, name)):
-            place = f"{name}[{n}]"
-            if entry.station in ends:
+            place, values = f"{name}[{n}]", vars(entry)
+            if values.get("station") in ends:
                 yield f"{place}.station: '{entry.station}' is the {ends[entry.station]}; remove the entry"
-            else:
+            elif "station" in values:
                 yield from _unknown(f"{place}.station", entry.station, "offloading station", depots)
-            if name in ("demands", "in_progress"):
-                yield from _unknown(f"{place}.batch", entry.batch, "batch", case.product_of)
+            for kind in known.keys() & values.keys():
+                yield from _unknown(f"{place}.{kind}", values[kind], kind, known[kind])
+            for start, end in (("earliest_h", "latest_h"), ("from_h", "to_h")):
+                if None not in (values.get(start), values.get(end)) and values[end] < values[start]:
+                    yield f"{place}.{end}: {values[end]:g} is before {start} {values[start]:g}; swap them"
     yield from _repeats("demands", ((demand.station, demand.batch) for demand in case.demands))
     yield from _repeats("tanks", ((tank.station, tank.product) for tank in case.tanks))
-    for n, demand in enumerate(case.demands):
-        if demand.earliest_h is not None and demand.latest_h is not None and demand.latest_h < demand.earliest_h:
-            yield f"demands[{n}].latest_h: {demand.latest_h:g} is before earliest_h {demand.earliest_h:g}; swap them"
-    for n, outage in enumerate(case.outages):
-        if outage.to_h < outage.from_h:
-            yield f"outages[{n}].to_h: {outage.to_h:g} is before from_h {outage.from_h:g}; swap them"
     for n, tank in enumerate(case.tanks):
-        yield from _unknown(f"tanks[{n}].product", tank.product, "product", [p.name for p in case.products])
         if tank.level_m3 > tank.capacity_m3:
             yield f"tanks[{n}].level_m3: {tank.level_m3:g} is above capacity_m3 {tank.capacity_m3:g}; correct one"

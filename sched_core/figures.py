@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+MET_WITHIN_M3 = 0.5  #: a volume that is this near another is the same to people, and a demand is then met
+
 
 def figure(value: float) -> str:
     """Whole numbers from 100 up, and three significant digits below."""

@@ -147,8 +147,9 @@ def run(
 def _dry_run(
     database: Database, line: str, as_of: datetime, demands: Path | None, options: ReadOptions, out: Path | None
 ) -> RunRecord:
-    from flows.planning import judge, plan_checked
+    from flows.planning import judge, search
     from sched_io.files.intake import read_inputs
+    from sched_run.outcomes import outcomes
 
     snapshot = database.snapshot(line, as_of)
     if demands:
@@ -159,7 +160,8 @@ def _dry_run(
             terminal.note(note)
         snapshot = snapshot.with_demands(intake.tables["station_demands"])
     with terminal.search_bars() as listener, listening(listener):
-        record = plan_checked(judge(snapshot))
+        checked = judge(snapshot)
+        record = outcomes(checked, search(checked))
     views.run(record, dry=True)
     if out:
         from sched_io.report import write_report

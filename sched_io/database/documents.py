@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from sched_core import Case, Plan
 from sched_io.database.schema import run_documents
 from sched_run.carry.history import Checkpoint, Premises
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 
 Kind = Literal["case", "plan", "basis", "premises", "checkpoint"]
 

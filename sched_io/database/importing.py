@@ -11,11 +11,12 @@ import sqlalchemy as sa
 
 from sched_core import InputError
 from sched_core.times import parse_zone
+from sched_core.wording import quote, shorten
 from sched_io.database import schema
 from sched_io.database.input_rows import read_rows, require_line
-from sched_run.inputs.tables import TABLES, LineInputs, Row, Table
+from sched_run.inputs.declaration import Row, Table
+from sched_run.inputs.tables import TABLES, LineInputs
 from sched_run.inputs.values import parse
-from sched_run.wording import quote, shorten
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _LONGEST_LINE_NAME = 200  # it is part of index keys, which PostgreSQL limits

@@ -3,10 +3,11 @@
 import sqlalchemy as sa
 
 from sched_core import InputError
+from sched_core.wording import join, quote
 from sched_io.database import schema
-from sched_run.inputs.tables import TABLES, LineInputs, Row, Table
+from sched_run.inputs.declaration import Row, Table
+from sched_run.inputs.tables import TABLES, LineInputs
 from sched_run.inputs.values import parse_or_keep
-from sched_run.wording import join, quote
 
 _LISTED = 10
 

@@ -13,7 +13,7 @@ from sched_io.database.documents import document_rows
 from sched_io.database.schema import runs, settled_findings
 from sched_io.database.view_rows import PlanRows
 from sched_run.carry.history import CarryState
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.results import RunRecord
 
 DIED = "The run stopped before it published anything: its process was killed, or it lost the database."

@@ -7,7 +7,8 @@ from sqlalchemy import Boolean, Column, Date, DateTime, Double, Integer, Text
 from sqlalchemy.types import TypeEngine
 
 from sched_io.database.types import Instant, serial
-from sched_run.inputs.tables import TABLES, Kind
+from sched_run.inputs.declaration import Kind
+from sched_run.inputs.tables import TABLES
 
 metadata = sa.MetaData()
 

@@ -12,7 +12,7 @@ from sched_core import Case, Offload
 from sched_core.plan import operations
 from sched_core.times import hours_between, instant_at
 from sched_core.tracking import Track, tank_levels, track
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.results import RunRecord
 
 _SAMPLE_STEPS_H = (1, 2, 3, 6, 12, 24, 96)

@@ -7,16 +7,14 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from sched_core import Case, InputError
 from sched_core.checks import check_case
+from sched_core.wording import closest, naming, quote
 from sched_io.files.atomic import write_atomically
 from sched_io.files.documents import from_document, to_document
 from sched_io.files.families import first_spellings
 from sched_io.files.json_text import format_json, parse_json
 from sched_io.files.source import read_bytes
-from sched_run.wording import closest, naming, quote
 
 YEARS = range(1970, 2200)  #: a time outside these years is a slip of the pen
-
-_OPTIONAL_LISTS = ("outages", "in_progress", "tanks")
 
 
 def read_case(path: Path | str) -> Case:
@@ -81,7 +79,8 @@ def case_to_dict(case: Case) -> dict[str, Any]:
     document = to_document(case, exclude_none=True)
     if case.starts_at is not None:
         document["starts_at"] = case.starts_at.isoformat()
-    return {key: value for key, value in document.items() if value or key not in _OPTIONAL_LISTS}
+    # Only a field that has a default is an attribute of the class.
+    return {key: value for key, value in document.items() if value != [] or not hasattr(Case, key)}
 
 
 def find_zone(name: str) -> ZoneInfo:

@@ -10,6 +10,7 @@ from typing import Any
 
 from sched_core import Case, InputError, Offload, Plan
 from sched_core.times import hours_between, zone_of
+from sched_core.wording import naming, quote, refusal, shorten
 from sched_io.files.documents import from_document
 from sched_io.files.json_text import parse_json
 from sched_io.files.layouts import PLAN, SHEETS_BESIDE_THE_PLAN, STATION_PLAN
@@ -23,7 +24,6 @@ from sched_io.files.sheets.opening import is_json, open_sheets
 from sched_io.files.sheets.times import TimeReader
 from sched_io.files.sheets.values import Context, ReadRow, read_values
 from sched_io.files.source import read_bytes
-from sched_run.wording import naming, quote, refusal, shorten
 
 MAX_OFFLOADS = 20_000
 

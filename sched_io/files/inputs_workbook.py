@@ -12,11 +12,11 @@ from sched_core.times import zone_of
 from sched_io.files.intake import INSTRUCTIONS_SHEET, WHOLE_LINE
 from sched_io.files.sheets.xlsx_writer import TEXT, TIME, Book, Heading, Page, Value, local_time
 from sched_run.inputs.convert import inputs_from_case
-from sched_run.inputs.tables import TABLES, Column, Row, Table
+from sched_run.inputs.declaration import Column, Row, Table
+from sched_run.inputs.tables import TABLES
 
 _SPARE_ROWS = 15
 _GUIDED_ROWS = 2000  #: how far down the pick lists and hints reach
-_SHEET_NAMES = {"lines": "Line", "station_demands": "Demands"}
 _FORMATS = {"text": TEXT, "instant": TIME, "number": "General", "integer": "0"}
 _PICKED_FROM = {"station": "stations", "from_station": "stations", "to_station": "stations", "product": "products"}
 _STEPS = (
@@ -50,7 +50,7 @@ def write_inputs_workbook(case: Case, path: Path | str) -> None:
     _write_settings(book, case.name, inputs.rows("lines")[0], zone)
     first_rows: dict[str, int] = {}
     for table in tables[1:]:
-        notes = [table.doc, *(f"{_label(column)}: {column.doc}" for column in table.columns if _needs_a_word(column))]
+        notes = [table.doc, *(f"{_label(column)}: {column.doc}" for column in table.columns if column.explained)]
         if table.name == "stations":
             notes.append("The first is the source and the last the terminal. All others need both rates.")
         if any(column.kind == "instant" for column in table.columns):
@@ -72,17 +72,13 @@ def write_inputs_workbook(case: Case, path: Path | str) -> None:
 
 
 def _sheet_name(table: Table) -> str:
-    return _SHEET_NAMES.get(table.name, table.name.replace("_", " ").capitalize())
+    return (*table.titles, table.name.replace("_", " "))[0].capitalize()
 
 
 def _label(column: Column) -> str:
     name = column.name.rpartition("_")[0] if column.unit or column.kind == "instant" else column.name
     label = "Start" if name == "starts" else name.replace("_", " ").capitalize()
     return f"{label} ({column.unit})" if column.unit else label
-
-
-def _needs_a_word(column: Column) -> bool:
-    return column.name in ("family", "position_m3", "order_from_terminal", "priority", "rate_m3h", "volume_m3")
 
 
 def _cell(value: Value, zone: tzinfo) -> Value:
@@ -111,9 +107,9 @@ def _write_instructions(book: Book, line: str, tables: list[Table]) -> None:
 
 
 def _write_settings(book: Book, line: str, settings: Row, zone: tzinfo) -> None:
-    columns = [Column("line", "text", "The line's name."), *TABLES["lines"].columns]
+    columns = [Column("line", "The line's name."), *TABLES["lines"].columns]
     values = settings | {"line": line}
-    page = book.page(_SHEET_NAMES["lines"], "The line and its rules")
+    page = book.page(_sheet_name(TABLES["lines"]), "The line and its rules")
     rows = page.table(
         [Heading("Setting"), Heading("Value"), Heading("Meaning", optional=True)],
         [[_label(column), _cell(values[column.name], zone), column.doc] for column in columns],

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from sched_core import InputError
+from sched_core.wording import join, naming, quote
 from sched_io.files.case_file import case_from_dict
 from sched_io.files.json_text import parse_json
 from sched_io.files.layouts import AMENDMENTS, LAYOUTS
@@ -23,21 +24,11 @@ from sched_io.files.sheets.opening import is_json, open_sheets
 from sched_io.files.source import read_bytes
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
-from sched_run.wording import join, naming, quote
 
 Stored = Callable[[str], LineInputs | None]
 
 #: A file with all of these is a whole line.
-WHOLE_LINE = (
-    "lines",
-    "products",
-    "stations",
-    "segments",
-    "linefill",
-    "injections",
-    "injection_rates",
-    "station_demands",
-)
+WHOLE_LINE = (*(name for name, table in TABLES.items() if not table.optional), "station_demands")
 INSTRUCTIONS_SHEET = "Read me"
 
 _LAYOUTS = tuple(LAYOUTS.values())

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from sched_core import InputError
+from sched_core.wording import quote, refusal, shorten
 from sched_io.files.source import marked_encoding
-from sched_run.wording import quote, refusal, shorten
 
 MAX_DEPTH = 16
 MAX_VALUES = 500_000

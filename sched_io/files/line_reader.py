@@ -7,6 +7,7 @@ from itertools import pairwise
 from sched_core import InputError
 from sched_core.checks import MAX_HORIZON_H
 from sched_core.times import instant_at, parse_zone, show
+from sched_core.wording import join, quote, refusal, shorten
 from sched_io.files.families import first_spellings
 from sched_io.files.layouts import AMENDMENTS
 from sched_io.files.options import ReadOptions
@@ -15,12 +16,10 @@ from sched_io.files.sheets.model import CellError, as_text
 from sched_io.files.sheets.names import Names, fold
 from sched_io.files.sheets.times import zone_named
 from sched_io.files.sheets.values import Context, ReadRow, read_values
-from sched_run.inputs.tables import TABLES, LineInputs, Row
-from sched_run.wording import join, quote, refusal, shorten
+from sched_run.inputs.declaration import Row
+from sched_run.inputs.tables import TABLES, LineInputs
 
 _FARTHEST_H = 100 * MAX_HORIZON_H
-_MAY_BE_EMPTY = ("station_demands", "in_progress", "outages", "tanks")
-_SPANS = (("from_at", "to_at"), ("earliest_at", "latest_at"))
 
 
 def start_of(inputs: LineInputs) -> datetime | None:
@@ -57,7 +56,7 @@ class LineReader:
     def read(self, table: RawTable, *, may_be_empty: bool) -> None:
         """Read one table, or raise an `InputError`."""
         name = AMENDMENTS.get(table.layout.name, table.layout.name)
-        if not table.records and not (may_be_empty and name in _MAY_BE_EMPTY):
+        if not table.records and not (may_be_empty and TABLES[name].optional and not TABLES[name].measured):
             raise InputError(f"{table.place}: there are no rows under this header of {table.layout.name}; fill them in")
         table = self._own_rows(table)
         zone = self._zone_given(table) if name == "lines" else None
@@ -180,14 +179,14 @@ def _complete_order(column: str, rows: list[ReadRow]) -> None:
 
 def _contradictions(name: str, rows: list[ReadRow]) -> list[str]:
     """Rows that repeat another, and spans of time that run backwards."""
-    key, problems = TABLES[name].key, []
+    key, span, problems = TABLES[name].key, TABLES[name].span, []
     first: dict[tuple[object, ...], ReadRow] = {}
     for row in rows:
         same = first.setdefault(tuple(row.values[column] for column in key), row)
         if same is not row:
             what = join(f"{column} {quote(row.values[column])}" for column in key) if key else "the line"
             problems.append(f"{row.place}: {what} came before, in row {same.number}; keep one of them")
-        for start, end in _SPANS:
-            if start in row.values and end in row.values and row.values[end] < row.values[start]:
-                problems.append(f"{row.place}: {end} is before {start}; correct one of them")
+        times = [row.values[column] for column in span if column in row.values]
+        if times != sorted(times):
+            problems.append(f"{row.place}: {span[1]} is before {span[0]}; correct one of them")
     return problems

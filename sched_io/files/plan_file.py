@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from sched_core import Plan
+from sched_core.wording import naming
 from sched_io.files.atomic import write_atomically
 from sched_io.files.documents import from_document, to_document
 from sched_io.files.json_text import format_json, parse_json
 from sched_io.files.source import read_bytes
-from sched_run.wording import naming
 
 
 def write_plan(plan: Plan, path: Path | str) -> None:

@@ -1,8 +1,8 @@
 """How an operation differs from the previous plan's, in words."""
 
+from sched_core.figures import MET_WITHIN_M3
 from sched_core.times import hours_between
 from sched_io.report.lettering import number
-from sched_run.carry.changes import NOTICEABLE_M3
 from sched_run.results import Change
 
 
@@ -17,6 +17,6 @@ def differences(change: Change) -> list[str]:
             parts = zip(divmod(abs(shift_min), 60), ("h", "min"), strict=True)
             length = " ".join(f"{count} {unit}" for count, unit in parts if count)
             found.append(f"{verb} {length} {'later' if shift_min > 0 else 'earlier'}")
-    if abs(more_m3 := change.volume_m3 - change.previous_volume_m3) > NOTICEABLE_M3:
+    if abs(more_m3 := change.volume_m3 - change.previous_volume_m3) > MET_WITHIN_M3:
         found.append(f"{number(abs(more_m3))} m³ {'more' if more_m3 > 0 else 'less'}")
     return found or ["other rates"]

@@ -5,13 +5,13 @@ from datetime import datetime
 from typing import Literal
 
 from sched_core import Offload
+from sched_core.figures import MET_WITHIN_M3
 from sched_core.plan import operations
 from sched_core.times import instant_at
 from sched_run.carry.spans import Span, volume_m3
 from sched_run.results import Change
 
 NOTICEABLE_H = 1 / 60
-NOTICEABLE_M3 = 0.5
 
 
 def find_changes(
@@ -43,7 +43,7 @@ def _differ(before: Sequence[Span], after: Sequence[Span]) -> bool:
         if shift_h > NOTICEABLE_H:
             return True
     marks = {hour for span in (*before, *after) for hour in span[:2]}
-    return any(abs(volume_m3(before, 0.0, hour) - volume_m3(after, 0.0, hour)) > NOTICEABLE_M3 for hour in marks)
+    return any(abs(volume_m3(before, 0.0, hour) - volume_m3(after, 0.0, hour)) > MET_WITHIN_M3 for hour in marks)
 
 
 def _summary(as_of: datetime, spans: Sequence[Span]) -> tuple[datetime | None, datetime | None, float]:

@@ -1,15 +1,16 @@
 """Cut the case that a run solves: the line as it is now, and only the rest of each demand."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
-from sched_core import Case, Demand, Offload, Operation
+from sched_core import Case, Offload, Operation
 from sched_core.times import SAME_H, hours_between
 from sched_run.carry.balance import extents_m3
 from sched_run.carry.history import Key, Snapshot
 from sched_run.carry.horizon import Horizon
 from sched_run.carry.past import Past, Position
 from sched_run.carry.periods import shifted
+from sched_run.inputs.tables import TABLES
 
 Closure = Literal["operation_finished", "batch_passed", "delivery_window"]
 
@@ -20,8 +21,10 @@ _TOKEN_M3 = 1e-3
 class Account:
     """A demand's total, and what was delivered on it before this run."""
 
-    demand: Demand
+    station: str
+    batch: str
     product: str
+    total_m3: float
     delivered_m3: float
     closure: Closure | None  #: why nothing more can be planned; None while the demand is open
     in_line: bool  #: the batch has not left the line
@@ -29,12 +32,12 @@ class Account:
     @property
     def key(self) -> Key:
         """The station and the batch."""
-        return self.demand.station, self.demand.batch
+        return self.station, self.batch
 
     @property
     def rest_m3(self) -> float:
         """What is still to deliver; negative if the station has had too much."""
-        return self.demand.volume_m3 - self.delivered_m3
+        return self.total_m3 - self.delivered_m3
 
 
 def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, str]) -> tuple[Case, list[Account]]:
@@ -52,17 +55,18 @@ def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, 
     present = case.product_of
     if line_starts_now:
         accounts = [
-            Account(d, product_of[d.batch], 0.0, None if d.batch in present else "batch_passed", d.batch in present)
-            for d in line.demands
+            Account(d.station, d.batch, product_of[d.batch], d.volume_m3, 0.0, None if here else "batch_passed", here)
+            for d in past.records.totals
+            for here in [d.batch in present]
         ]
         running = [op for op in line.in_progress if op.batch in present]
-        open_demands = tuple(account.demand for account in accounts if not account.closure)
+        open_demands = tuple(demand for demand in past.records.totals if demand.batch in present)
         return replace(case, demands=open_demands, in_progress=tuple(running)), accounts
     accounts, rests, running = [], [], []
     tails = extents_m3(now.linefill, past.line_m3)
     to_come, may_go_on = {part.batch for part in past.remaining}, past.may_go_on()
     narrow = min(s.max_rate_m3h for s in line.segments) < max(rate.rate_m3h for rate in horizon.rates)
-    for demand in line.demands:
+    for demand in past.records.totals:
         key = demand.station, demand.batch
         delivered = now.delivered_m3.get(key, 0.0)
         rest = demand.volume_m3 - delivered
@@ -80,14 +84,23 @@ def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, 
             closure = "delivery_window"
         elif demand.batch not in present:
             continue  # further ahead than a case can list
-        accounts.append(Account(demand, product_of[demand.batch], delivered, closure, demand.batch in present))
+        product, in_line = product_of[demand.batch], demand.batch in present
+        accounts.append(Account(*key, product, demand.volume_m3, delivered, closure, in_line))
         if closure is None:
             earliest_h = demand.earliest_h if (demand.earliest_h or 0.0) > SAME_H else None
             share_m3 = delivered if delivered and line.shortage_rule == "priority" else None  # shares are of the total
             rests.append(replace(demand, volume_m3=rest, earliest_h=earliest_h, delivered_m3=share_m3))
             running += [Operation(*key)] if is_running else []
-    outages = tuple(replace(o, from_h=max(o.from_h, 0.0)) for o in line.outages if o.to_h > SAME_H)
-    return replace(case, demands=tuple(rests), in_progress=tuple(running), outages=outages), accounts
+    return replace(case, demands=tuple(rests), in_progress=tuple(running), **_still_ahead(line)), accounts
+
+
+def _still_ahead(line: Case) -> dict[str, Any]:
+    """What is left, from hour 0 on, of each list of things that hold for a time."""
+    return {
+        table.fills: tuple(replace(e, from_h=max(e.from_h, 0.0)) for e in getattr(line, table.fills) if e.to_h > SAME_H)
+        for table in TABLES.values()
+        if table.expires and table.fills
+    }
 
 
 def current_rows(snapshot: Snapshot) -> tuple[Offload, ...] | None:

@@ -1,11 +1,14 @@
-"""From a case in relative hours to the rows of the input tables in calendar time."""
+"""Between a case, in relative hours, and the rows of the input tables, in calendar time. The declarations say how."""
 
-from dataclasses import asdict
-from datetime import UTC, datetime
+import math
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timezone
+from typing import Any
 
-from sched_core import Case, InputError
-from sched_core.times import instant_at, zone_name
-from sched_run.inputs.tables import TABLES, LineInputs, Row
+from sched_core import Batch, Case, InputError
+from sched_core.times import hours_between, instant_at, parse_zone, zone_name
+from sched_run.inputs.declaration import Row, Table
+from sched_run.inputs.tables import TABLES, LineInputs
 
 _FARTHEST_H = 24 * 366 * 100  # a window or an outage may say "for ever" with an hour that no calendar has
 
@@ -30,38 +33,60 @@ def inputs_from_case(case: Case, default_start: datetime | None = None) -> LineI
     if start.utcoffset() is None:
         raise InputError(f"starts_at: {start.isoformat()} has no offset from UTC; add one, such as +08:00")
 
-    def at(hour: float | None) -> datetime | None:
-        return None if hour is None else instant_at(start, max(-_FARTHEST_H, min(hour, _FARTHEST_H)))
+    def at(hour: float) -> datetime:
+        return instant_at(start, max(-_FARTHEST_H, min(hour, _FARTHEST_H)))
 
-    hours = [rate.from_h for rate in case.injection_rates]
-    # A case says nothing of the rate beyond its horizon, unless it lists one there.
-    ends = [*hours[1:], case.horizon_h if hours and hours[-1] < case.horizon_h else None]
-    rows: dict[str, list[Row]] = {
-        "lines": [
-            {
-                "about": case.about,
-                "starts_at": at(0),
-                "time_zone": zone_name(case),
-                "horizon_h": case.horizon_h,
-                "interface_rule": case.interface_rule,
-                "shortage_rule": case.shortage_rule,
-            }
-        ],
-        "products": [{"product": product.name, "family": product.family} for product in case.products],
-        "stations": [asdict(station) | {"station": station.name} for station in case.stations],
-        "segments": [asdict(segment) for segment in case.segments],
-        "linefill": [asdict(part) | {"order_from_terminal": n} for n, part in enumerate(case.linefill, 1)],
-        "injections": [asdict(part) | {"pumping_order": n} for n, part in enumerate(case.injections, 1)],
-        "injection_rates": [
-            {"from_at": at(rate.from_h), "to_at": at(end), "rate_m3h": rate.rate_m3h}
-            for rate, end in zip(case.injection_rates, ends, strict=False)
-        ],
-        "station_demands": [
-            asdict(demand) | {"earliest_at": at(demand.earliest_h), "latest_at": at(demand.latest_h)}
-            for demand in case.demands
-        ],
-        "in_progress": [asdict(operation) for operation in case.in_progress],
-        "outages": [{"station": o.station, "from_at": at(o.from_h), "to_at": at(o.to_h)} for o in case.outages],
-        "tanks": [asdict(tank) for tank in case.tanks],
+    def row_of(table: Table, entry: object, number: int) -> Row:
+        row = {column.name: getattr(entry, column.field) for column in table.columns if column.field}
+        row |= {name: at(row[name]) for name in table.span if row.get(name) is not None}
+        return row | ({table.order: number} if table.order else {})
+
+    rows = {
+        name: [row_of(table, entry, n) for n, entry in enumerate(getattr(case, table.fills), 1)]
+        for name, table in TABLES.items()
+        if table.fills
     }
-    return LineInputs(case.name, {name: TABLES[name].frame(table) for name, table in rows.items()})
+    settings = row_of(TABLES["lines"], case, 1) | {"starts_at": at(0), "time_zone": zone_name(case)}
+    for row, following in zip(rows["injection_rates"], (*case.injection_rates[1:], None), strict=False):
+        # A case says nothing of the rate beyond its horizon, unless it lists one there.
+        end = at(following.from_h if following else case.horizon_h)
+        row["to_at"] = end if end > row["from_at"] or following else None
+    return LineInputs(case.name, {name: TABLES[name].frame(r) for name, r in {"lines": [settings], **rows}.items()})
+
+
+def case_from_rows(name: str, as_of: datetime, rows: Mapping[str, list[Row]]) -> Case:
+    """The sound rows of a line in the shape of a case, in hours from ``as_of``. Nothing is carried forward."""
+
+    def fields_of(table: Table, row: Row) -> dict[str, Any]:
+        values = row | {name: hours_between(as_of, row[name]) for name in table.span if row[name] is not None}
+        return {c.field: values[c.name] for c in table.columns if c.field and values[c.name] is not None}
+
+    stations = sorted(rows["stations"], key=lambda row: row["position_m3"])
+    place = {row["station"]: n for n, row in enumerate(stations)}
+    segments = sorted(rows["segments"], key=lambda row: place.get(row["from_station"], math.inf))
+    rows = {**rows, "stations": stations, "segments": segments}
+    lists = {
+        table.fills: tuple(table.entry(**fields_of(table, row)) for row in _in_order(table, rows[table.name]))
+        for table in TABLES.values()
+        if table.fills and table.entry
+    }
+    [line] = rows["lines"]
+    offset = as_of.astimezone(parse_zone(line["time_zone"]) or UTC).replace(tzinfo=UTC) - as_of
+    clock = {
+        # A fixed offset, because adding hours to an instant in a named zone follows the wall clock.
+        "starts_at": as_of.astimezone(timezone(offset)),
+        "time_zone": None if (line["time_zone"] or "+")[0] in "+-" else line["time_zone"],
+    }
+    return Case(**{"name": name, "horizon_h": 0.0, **fields_of(TABLES["lines"], line), **clock, **lists})
+
+
+def batches_of(table: str, rows: Iterable[Row]) -> tuple[Batch, ...]:
+    """A table's batches in order."""
+    return tuple(Batch(row["batch"], row["product"], row["volume_m3"]) for row in _in_order(TABLES[table], rows))
+
+
+def _in_order(table: Table, rows: Iterable[Row]) -> Iterable[Row]:
+    """Of batches, a row without a place comes last, and one without volume is left out."""
+    if (order := table.order) is None:
+        return rows
+    return sorted((r for r in rows if r["volume_m3"] > 0), key=lambda r: math.inf if r[order] is None else r[order])

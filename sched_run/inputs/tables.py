@@ -1,238 +1,266 @@
-"""Every input table, declared once. The SQL schema, the intake, the template workbook and the docs derive from it."""
+"""Every input, declared once. The schema, the sheets, the cut into a case and docs/inputs.md follow from this."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from sched_run.inputs.declaration import Column, Row, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Kind = Literal["text", "number", "integer", "instant"]
-Row = dict[str, Any]
+FROM = ("from", "start", "valid from", "outage start", "开始时间", "起始时间", "开始")
+TO = ("to", "end", "until", "valid to", "outage end", "结束时间", "终止时间", "结束")
+_ORDER = ("order", "sequence", "seq", "顺序")
+_MIN, _MAX = ("min", "最小流量"), ("max", "最大流量")
+_LEVEL = ("tank level", "gauged level", "stock", "inventory", "库存")
+_VOLUME = ("m3", "batch volume", "total volume", "volumen", "menge", "quantité", "cantidad", "quantidade")
+_VOLUME += ("объём", "объем", "体积", "数量")
+_WANTED = ("demand", "demanded", "requested", "request", "nominated", "nomination", "ordered", "needed", "wanted")
+_WANTED += ("offload", "offloading", "offtake", "delivery")
+_DEMANDED = (*_VOLUME, *_WANTED, *(f"{word} volume" for word in _WANTED), "需求", "需求量", "分输量")
+_EARLIEST = (*FROM, "not before", "earliest start", "earliest delivery", "window start", "window from", "最早时间")
+_LATEST = (*TO, "not after", "latest end", "latest delivery", "window end", "window to", "deadline", "最晚时间")
+_SITE = ("offloading station", "offtake station", "delivery station", "site", "location", "dépôt", "estación")
+_SITE += ("estação", "станция", "站", "站名", "站场", "站点", "分输站", "油库")
 
-
-@dataclass(frozen=True)
-class Column:
-    """One column. A value is a str, float, int or aware datetime, by ``kind``, and None where it is left out."""
-
-    name: str
-    kind: Kind
-    doc: str
-    required: bool = True
-    choices: tuple[str, ...] = ()
-
-    @property
-    def unit(self) -> str | None:
-        """The unit that the name ends in: m3, m3/h, km or h."""
-        return {"m3": "m3", "m3h": "m3/h", "km": "km", "h": "h"}.get(self.name.rpartition("_")[2])
-
-
-@dataclass(frozen=True)
-class Table:
-    """One input table. In the database it also has ``id`` and ``line``, which the frames leave out."""
-
-    name: str
-    doc: str
-    columns: tuple[Column, ...]
-    #: No two rows of a line may agree in these columns.
-    key: tuple[str, ...]
-    #: Importing this table alone replaces the rows that agree with an imported row in these columns; () is all rows.
-    scope: tuple[str, ...] = ()
-    #: The column that gives the rows' order. Where it is left out, the order in which they were written counts.
-    order: str | None = None
-    #: A measurement is no part of a case, so importing a whole line leaves it alone.
-    measured: bool = False
-
-    @property
-    def column_names(self) -> tuple[str, ...]:
-        """The columns, in order."""
-        return tuple(column.name for column in self.columns)
-
-    @property
-    def replaces(self) -> str:
-        """What an import of this table alone replaces, as a phrase."""
-        if not self.scope:
-            return "all of the line's rows"
-        return f"the rows with the same {', '.join(self.scope)} as a row of the file"
-
-    def frame(self, rows: Iterable[Mapping[str, Any]] = ()) -> pd.DataFrame:
-        """The rows as a frame of plain Python values, with every column, and None for what a row leaves out."""
-        import pandas as pd
-
-        names = self.column_names
-        return pd.DataFrame([[row.get(name) for name in names] for row in rows], columns=list(names), dtype=object)
-
-
-_STATION = Column("station", "text", "An offloading station of the line.")
-_BATCH = Column("batch", "text", "The batch's name.")
-_PRODUCT = Column("product", "text", "A product of the line.")
-_MEASURED_AT = Column("measured_at", "instant", "When it was measured.")
+_STATION = Column("station", "An offloading station of the line.", _SITE)
+_BATCH = Column(
+    "batch", "The batch's name.", ("parcel", "charge", "lot", "lote", "партия", "批次", "批次号", "批次编号", "批号")
+)
+_PRODUCT = Column("product", "A product of the line.", ("grade", "fuel", "油品", "油品名称"))
+_ENDS = (
+    Column("from_station", "The upstream station.", ("from", "upstream", "upstream station", "起点")),
+    Column("to_station", "The downstream station.", ("to", "downstream", "downstream station", "终点")),
+)
+_MEASURED_AT = Column(
+    "measured_at", "When it was measured.", ("gauged", "metered", "reading", "as of", "time", "时间"), "instant"
+)
+_PLACE = Column("order_from_terminal", "1 for the batch at the terminal. Default: row order.", _ORDER, "integer", False)
 _FILL = (
-    Column("order_from_terminal", "integer", "1 for the batch at the terminal. Default: row order.", required=False),
+    replace(_PLACE, least=None, explained=True),
     _BATCH,
     _PRODUCT,
-    Column("volume_m3", "number", "How much of the batch is in the line."),
+    Column("volume_m3", "How much of the batch is in the line.", _VOLUME, "number", explained=True),
 )
 
-_TABLES = (
+_LINE = (
     Table(
         "lines",
         "One row for each line.",
         (
-            Column("about", "text", "Free text.", required=False),
-            Column("starts_at", "instant", "When the linefill held. Demands, injections and meters count from here."),
-            Column("time_zone", "text", "An IANA zone or an offset such as +08:00. Default: UTC.", required=False),
-            Column("horizon_h", "number", "How far a run plans. Default: the whole injection plan.", required=False),
+            Column("about", "Free text.", ("description",)),
             Column(
-                "interface_rule",
-                "text",
-                "Where an interface raises the minimum flow: line (default) or segment.",
-                required=False,
-                choices=("line", "segment"),
+                "starts_at", "When the linefill held. Demands, injections and meters count from here.", kind="instant"
             ),
             Column(
-                "shortage_rule",
-                "text",
-                "Who goes short: least_total (default) or priority.",
-                required=False,
-                choices=("least_total", "priority"),
+                "time_zone", "An IANA zone or an offset such as +08:00. Default: UTC.", ("timezone", "zone", "时区")
             ),
+            Column("horizon_h", "How far a run plans. Default: the whole injection plan.", required=False, least=1e-6),
+            Column("interface_rule", "Where an interface raises the minimum flow: line (default) or segment."),
+            Column("shortage_rule", "Who goes short: least_total (default) or priority."),
         ),
         key=(),
-    ),
+        titles=("line", "settings"),
+    ).filling(None, but=("name",)),
     Table(
         "products",
         "What the line carries.",
         (
-            Column("product", "text", "The product's name."),
-            Column("family", "text", "Only an interface between two families raises a minimum flow."),
+            replace(_PRODUCT, doc="The product's name.", field="name"),
+            Column(
+                "family",
+                "Only an interface between two families raises a minimum flow.",
+                ("product family", "group", "类别"),
+                explained=True,
+            ),
         ),
         key=("product",),
-    ),
+    ).filling("products"),
     Table(
         "stations",
         "The source, the offloading stations and the terminal.",
         (
-            Column("station", "text", "The station's name."),
-            Column("position_m3", "number", "Pipe volume from the source, which is at 0."),
-            Column("position_km", "number", "Distance from the source, for the diagram.", required=False),
-            Column("min_rate_m3h", "number", "Lowest rate of an offloading station.", required=False),
-            Column("max_rate_m3h", "number", "Highest rate of an offloading station.", required=False),
-            Column("priority", "integer", "1 is the highest. Default: line order.", required=False),
+            replace(_STATION, doc="The station's name.", field="name"),
+            Column(
+                "position_m3",
+                "Pipe volume from the source, which is at 0.",
+                ("pipe volume", "line volume", "管容"),
+                explained=True,
+            ),
+            Column("position_km", "Distance from the source, for the diagram.", ("km", "distance", "里程")),
+            Column("min_rate_m3h", "Lowest rate of an offloading station.", _MIN),
+            Column("max_rate_m3h", "Highest rate of an offloading station.", _MAX),
+            Column("priority", "1 is the highest. Default: line order.", ("rank", "优先级"), least=1, explained=True),
         ),
         key=("station",),
-    ),
+    ).filling("stations"),
     Table(
         "segments",
         "The pipe between each pair of neighbouring stations.",
         (
-            Column("from_station", "text", "The upstream station."),
-            Column("to_station", "text", "The downstream station."),
-            Column("min_rate_m3h", "number", "Lowest flow."),
-            Column("interface_min_rate_m3h", "number", "Lowest flow with an interface between two families."),
-            Column("max_rate_m3h", "number", "Highest flow."),
+            *_ENDS,
+            Column("min_rate_m3h", "Lowest flow.", _MIN),
+            Column(
+                "interface_min_rate_m3h",
+                "Lowest flow with an interface between two families.",
+                ("interface min", "interface rate"),
+            ),
+            Column("max_rate_m3h", "Highest flow.", _MAX),
         ),
         key=("from_station", "to_station"),
-    ),
-    Table("linefill", "What is in the line at its start.", _FILL, key=("batch",), order="order_from_terminal"),
+    ).filling("segments"),
+    Table(
+        "linefill",
+        "What is in the line at its start.",
+        _FILL,
+        key=("batch",),
+        order="order_from_terminal",
+        titles=("linefill", "line fill", "管存"),
+    ).filling("linefill"),
     Table(
         "injections",
         "The batches to pump. The first may continue the batch at the source.",
         (
-            Column("pumping_order", "integer", "The lowest goes first. Default: row order.", required=False),
+            Column(
+                "pumping_order",
+                "The lowest goes first. Default: row order.",
+                (*_ORDER, "injection order"),
+                "integer",
+                required=False,
+                least=None,
+            ),
             _BATCH,
             _PRODUCT,
-            Column("volume_m3", "number", "The batch's total to inject, counted from the line's start."),
+            Column("volume_m3", "The batch's total to inject, counted from the line's start.", _VOLUME, explained=True),
         ),
         key=("batch",),
         order="pumping_order",
-    ),
+        titles=("injections", "injection plan", "pumping plan", "注入"),
+    ).filling("injections"),
     Table(
         "injection_rates",
         "The source's rate over time. Where rows overlap, the one that begins later holds.",
         (
-            Column("from_at", "instant", "When the rate begins."),
-            Column("to_at", "instant", "When it ends. Default: at the next rate or the last batch.", required=False),
-            Column("rate_m3h", "number", "0 is a shutdown."),
+            Column("from_at", "When the rate begins.", (*FROM, "time")),
+            Column("to_at", "When it ends. Default: at the next rate or the last batch.", TO, "instant", False),
+            Column(
+                "rate_m3h",
+                "0 is a shutdown.",
+                ("m3/h", "injection rate", "pumping rate", "offloading rate", "流量"),
+                explained=True,
+            ),
         ),
         key=("from_at",),
-    ),
+    ).filling("injection_rates"),
+)
+
+_REQUESTS = (
     Table(
         "station_demands",
         "What each station wants of each batch.",
         (
             _STATION,
             _BATCH,
-            Column("volume_m3", "number", "The total wanted of the batch, with what is already delivered."),
-            Column("earliest_at", "instant", "No offloading before this.", required=False),
-            Column("latest_at", "instant", "No offloading after this.", required=False),
+            Column(
+                "volume_m3", "The total wanted of the batch, with what is already delivered.", _DEMANDED, explained=True
+            ),
+            Column("earliest_at", "No offloading before this.", _EARLIEST),
+            Column("latest_at", "No offloading after this.", _LATEST),
         ),
         key=("station", "batch"),
         scope=("station",),
-    ),
-    Table("in_progress", "Operations that are running at the line's start.", (_STATION, _BATCH), ("station", "batch")),
+        set_aside=True,
+        titles=("demands", "需求"),
+    ).filling("demands", but=("delivered_m3",)),
+    Table(
+        "in_progress",
+        "Operations that are running at the line's start.",
+        (_STATION, _BATCH),
+        key=("station", "batch"),
+        set_aside=True,
+        titles=("in progress", "running"),
+    ).filling("in_progress"),
     Table(
         "outages",
         "Times at which a station cannot offload.",
-        (
-            _STATION,
-            Column("from_at", "instant", "When the outage begins."),
-            Column("to_at", "instant", "When it ends."),
-        ),
+        (_STATION, Column("from_at", "When the outage begins.", FROM), Column("to_at", "When it ends.", TO)),
         key=("station", "from_at", "to_at"),
         scope=("station",),
-    ),
+    ).filling("outages"),
     Table(
         "tanks",
         "A station's storage for one product.",
         (
             _STATION,
             _PRODUCT,
-            Column("capacity_m3", "number", "The most that the tank holds."),
-            Column("level_m3", "number", "Its level at the line's start."),
-            Column("sales_m3h", "number", "The rate at which sales draw on it while there is stock."),
+            Column("capacity_m3", "The most that the tank holds.", ("tank capacity", "罐容")),
+            Column("level_m3", "Its level at the line's start.", _LEVEL),
+            Column("sales_m3h", "The rate at which sales draw on it while there is stock.", ("sales rate", "销量")),
         ),
         key=("station", "product"),
         scope=("station", "product"),
-    ),
+    ).filling("tanks"),
+)
+
+_MEASUREMENTS = (
     Table(
         "measured_linefill",
         "What was in the line at a later instant: one row for each batch, all with the same time.",
-        (_MEASURED_AT, *_FILL),
+        (replace(_MEASURED_AT, spellings=("as of",)), *_FILL),  # an injection plan, too, may have a column of dates
         key=("measured_at", "batch"),
         scope=("measured_at",),
         order="order_from_terminal",
-        measured=True,
     ),
     Table(
         "metered_deliveries",
         "Readings of the stations' meters.",
-        (_MEASURED_AT, _STATION, _BATCH, Column("delivered_m3", "number", "The station's total of the batch so far.")),
+        (
+            _MEASURED_AT,
+            _STATION,
+            _BATCH,
+            Column(
+                "delivered_m3",
+                "The station's total of the batch so far.",
+                ("delivered volume", "metered volume"),
+                "number",
+            ),
+        ),
         key=("measured_at", "station", "batch"),
-        scope=("measured_at", "station", "batch"),
-        measured=True,
     ),
     Table(
         "metered_injections",
         "Readings of the source's meter.",
-        (_MEASURED_AT, _BATCH, Column("injected_m3", "number", "The total of the batch injected so far.")),
+        (
+            _MEASURED_AT,
+            _BATCH,
+            Column(
+                "injected_m3",
+                "The total of the batch injected so far.",
+                ("injected volume", "metered volume"),
+                "number",
+            ),
+        ),
         key=("measured_at", "batch"),
-        scope=("measured_at", "batch"),
-        measured=True,
     ),
     Table(
         "tank_gauges",
         "Gauged tank levels.",
-        (_MEASURED_AT, _STATION, _PRODUCT, Column("level_m3", "number", "The level.")),
+        (_MEASURED_AT, _STATION, _PRODUCT, Column("level_m3", "The level.", _LEVEL, "number")),
         key=("measured_at", "station", "product"),
-        scope=("measured_at", "station", "product"),
-        measured=True,
     ),
 )
 
-TABLES: dict[str, Table] = {table.name: table for table in _TABLES}
+TABLES: dict[str, Table] = {
+    table.name: table
+    for table in (
+        *_LINE,
+        *(replace(table, optional=True) for table in _REQUESTS),
+        *(replace(t, scope=t.scope or t.key, measured=True, optional=True, set_aside=True) for t in _MEASUREMENTS),
+    )
+}
 
 
 @dataclass(frozen=True)

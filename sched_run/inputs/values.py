@@ -8,7 +8,7 @@ from numbers import Real
 
 from sched_core.checks import LARGEST_NUMBER
 from sched_core.times import parse_zone
-from sched_run.inputs.tables import Column
+from sched_run.inputs.declaration import Column
 
 Value = str | float | int | datetime | None
 

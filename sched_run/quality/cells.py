@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
-from sched_run.inputs.tables import TABLES, Column, LineInputs, Row
+from sched_core.wording import join, quote
+from sched_run.inputs.declaration import Column, Row
+from sched_run.inputs.tables import TABLES, LineInputs
 from sched_run.inputs.values import parse
 from sched_run.quality.suites import ordered, present, run_suite, unique
 from sched_run.quality.wording import row_finding
 from sched_run.results import Finding
-from sched_run.wording import join, quote
 
 Tables = dict[str, list[Row]]
 
 _VOLUMES = {"volume_m3", "delivered_m3", "injected_m3"}
-_LEAST = {"priority": 1.0, "horizon_h": 1e-6, "pumping_order": None, "order_from_terminal": None}
 
 
 def screen(inputs: LineInputs, since: datetime | None, until: datetime) -> tuple[Tables, list[Finding]]:
@@ -56,7 +56,7 @@ def _cells(table: str, row: Row) -> Iterator[Row]:
             yield cell | {"sent": True, "wanted": str(error)}
             continue
         if isinstance(value, float | int):
-            cell |= {"number": float(value), "least": _LEAST.get(column.name, 0.0)}
+            cell |= {"number": float(value), "least": column.least}
         yield cell | ({"sent": None} if value is None else {"sent": True, "read": True})
 
 
@@ -76,7 +76,7 @@ def _unreadable(cell: Row) -> Finding:
 
 def _too_small(cell: Row) -> Finding:
     column = cell["column"]
-    wanted = {"priority": "1 or more", "horizon_h": "more than 0"}.get(column.name, "0 or more")
+    wanted = "more than 0" if 0 < column.least < 1 else f"{column.least:g} or more"
     check_name = f"negative_{_noun(column)}" if cell["number"] < 0 else "value_too_small"
     return row_finding(
         check_name, cell["table"], cell["row"], f"{column.name} is {cell['number']:,.10g}; give {wanted}"
@@ -109,6 +109,5 @@ def _repeated(key: Row) -> Finding:
         )
         return row_finding("duplicate_demand", table, row, problem)
     same = f"the same {join(key['columns'])}" if key["columns"] else "the same line"
-    return row_finding(
-        "duplicate_row", table, row, f"two rows have {same}; keep one", "error" if table == "outages" else None
-    )
+    harmless = TABLES[table].optional and TABLES[table].key == TABLES[table].column_names  # the two are the same
+    return row_finding("duplicate_row", table, row, f"two rows have {same}; keep one", "error" if harmless else None)

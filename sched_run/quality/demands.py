@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from sched_core import Case
 from sched_core.ceilings import batch_supplies, demand_ceilings
-from sched_core.figures import m3
+from sched_core.figures import MET_WITHIN_M3, m3
 from sched_run.carry.cut import Account
 from sched_run.carry.records import Records
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
-
-MET_WITHIN_M3 = 0.5
 
 _CHECK_OF_RULE = {
     "station_max_rate": "demand_exceeds_station_rate",
@@ -26,7 +24,7 @@ _CHECK_OF_RULE = {
 def check_demands(records: Records, case: Case, accounts: Sequence[Account]) -> list[Finding]:
     """Warn of batches that are over-demanded, and of demands that one rule alone makes impossible."""
     # The figures in these messages shrink as deliveries are made. The totals tell whether anything has changed.
-    totals = {account.key: account.demand.volume_m3 for account in accounts}
+    totals = {account.key: account.total_m3 for account in accounts}
     listed = {part.batch: part.volume_m3 for part in records.line.injections}
 
     def over_demanded(row: Row) -> Finding:
@@ -63,7 +61,7 @@ def describe_closed(account: Account) -> str:
         "delivery_window": "its delivery window has closed",
     }[str(account.closure)]
     rest = f"{m3(abs(account.rest_m3))} {'short' if account.rest_m3 > 0 else 'over'}"
-    figures = f"{m3(account.delivered_m3)} of {m3(account.demand.volume_m3)} was delivered, {rest}"
+    figures = f"{m3(account.delivered_m3)} of {m3(account.total_m3)} was delivered, {rest}"
     return f"{' '.join(account.key)}: {why}; {figures}."
 
 
@@ -73,4 +71,4 @@ def closed_short(accounts: Sequence[Account], tolerance_m3: float) -> Iterator[F
         if account.closure and account.rest_m3 > (tolerance_m3 if account.delivered_m3 else MET_WITHIN_M3):
             check_name = _CHECK_OF_RULE.get(account.closure, "operation_finished_short")
             message = f"{describe_closed(account)} Ask for the rest on a later batch."
-            yield Finding(check_name, "warning", message, *account.key, facts=repr(account.demand.volume_m3))
+            yield Finding(check_name, "warning", message, *account.key, facts=repr(account.total_m3))

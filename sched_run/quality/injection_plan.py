@@ -8,7 +8,7 @@ from sched_core.checks import MAX_HORIZON_H
 from sched_core.times import SAME_H, instant_at
 from sched_run.carry.horizon import Horizon
 from sched_run.carry.records import Records
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
 

@@ -10,7 +10,7 @@ from sched_run.carry.balance import extents_m3
 from sched_run.carry.past import Past, Position
 from sched_run.carry.periods import HANDOVER_H
 from sched_run.carry.spans import Span, clip, level_m3, volume_m3, without
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
 

@@ -5,23 +5,16 @@ from dataclasses import replace
 from datetime import UTC
 
 from sched_core.times import show
-from sched_run.inputs.tables import Row
+from sched_core.wording import no_such, quote
+from sched_run.inputs.declaration import Row
+from sched_run.inputs.tables import TABLES
 from sched_run.quality.cells import Tables, without_rows
 from sched_run.quality.suites import among, ordered, run_suite
-from sched_run.quality.wording import no_such, row_finding
+from sched_run.quality.wording import row_finding
 from sched_run.results import Finding
-from sched_run.wording import quote
 
-_TABLES = (
-    "station_demands",
-    "in_progress",
-    "outages",
-    "tanks",
-    "metered_deliveries",
-    "metered_injections",
-    "tank_gauges",
-)
-_WINDOWS = {"station_demands": ("earliest_at", "latest_at"), "outages": ("from_at", "to_at")}
+# A measured linefill defines batches, and is judged with the line.
+_TABLES = [table.name for table in TABLES.values() if table.optional and not table.order]
 
 
 def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, list[Finding]]:
@@ -50,7 +43,7 @@ def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, 
         return row_finding("unknown_tank", row["table"], row, problem)
 
     def backwards(row: Row) -> Finding:
-        start, end = _WINDOWS[row["table"]]
+        start, end = TABLES[row["table"]].span
         problem = f"{end}, {show(row[end], UTC)}, is before {start}, {show(row[start], UTC)}; swap them"
         return row_finding("reversed_times", row["table"], row, problem)
 
@@ -72,9 +65,7 @@ def _tank(row: Row) -> str:
 
 
 def _derived(table: str, row: Row) -> Row:
-    opens, closes = (
-        (row[name] and row[name].timestamp() for name in _WINDOWS[table]) if table in _WINDOWS else (None, None)
-    )
+    opens, closes = [row[name] and row[name].timestamp() for name in TABLES[table].span] or (None, None)
     return {"table": table, "opens": opens, "closes": closes, "tank": _tank(row) if table == "tank_gauges" else None}
 
 

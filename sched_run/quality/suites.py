@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from sched_run.inputs.tables import Row
+from sched_run.inputs.declaration import Row
 from sched_run.results import Finding
 
 Wording = Callable[[Row], Finding]

@@ -14,7 +14,8 @@ import sqlalchemy as sa
 from sched_core import Batch, Case, Demand, InjectionRate, Offload, Plan, Product, Segment, Station, replay, solve
 from sched_io.database import Database
 from sched_run.inputs.tables import TABLES
-from sched_run.quality import conclude, validate
+from sched_run.outcomes import outcomes
+from sched_run.steps import prepare
 
 START = datetime(2026, 3, 1, tzinfo=UTC)
 HAND = Case(
@@ -79,18 +80,18 @@ class Site:
         return self.db.import_tables(self.line, {table: frame}, whole_line=False)
 
     def check(self, hour=0):
-        return validate(self.db.snapshot(self.line, self.at(hour)))
+        return prepare(self.db.snapshot(self.line, self.at(hour)))
 
     def prepare(self, hour=0, offloads=None):
         """All but the writing. The plan is the rows given, or "same" for the rest of the current one, or solved."""
         checked = self.check(hour)
         if checked.blocked:
-            return conclude(checked), None
+            return outcomes(checked), None
         if offloads is None:
             plan = solve(checked.case, previous=None if checked.reranked else checked.previous)
         else:
             plan = plan_of(checked.case, checked.previous if offloads == "same" else offloads)
-        return conclude(checked, plan), checked.state
+        return outcomes(checked, plan), checked.state
 
     def run(self, hour=0, offloads=None):
         with self.db.line_lock(self.line):

@@ -12,7 +12,8 @@ import pytest
 import sqlalchemy as sa
 
 from sched_io.database import DatabaseError, DatabaseUnavailable, LineStatus
-from sched_run.quality import conclude, validate
+from sched_run.outcomes import outcomes
+from sched_run.steps import prepare
 from tests.database.lines import HAND, HAND_PLAN, START, Site, at, from_hour, names, rests
 
 
@@ -62,7 +63,7 @@ def test_a_run_reads_back_as_it_was_published(site):
 
 def test_runs_without_a_plan_leave_the_current_one(site):
     site.run(0, HAND_PLAN)
-    site.db.publish(site.db.start_run("hand", at(1)), conclude(site.check(1), no_plan="too narrow"), None)
+    site.db.publish(site.db.start_run("hand", at(1)), outcomes(site.check(1), "too narrow"), None)
     failed = site.db.fail_run(site.db.start_run("hand", at(2)), f"broke\0 on {site.url}")
     site.run(500)
     assert statuses(site) == [("planned", True), ("no_plan", False), ("failed", False), ("blocked", False)]
@@ -109,7 +110,7 @@ def test_an_edit_during_the_pull_does_not_tear_the_snapshot(site):
 
     with before_statement("FROM station_demands", edit):
         snapshot = site.db.snapshot("hand", START)
-    assert validate(snapshot).case == HAND
+    assert prepare(snapshot).case == HAND
     assert "A W" in rests(site.check().case)
 
 

@@ -10,7 +10,7 @@ from sched_io.files.inputs_workbook import write_inputs_workbook
 from sched_io.files.intake import read_inputs
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
-from sched_run.quality import validate
+from sched_run.steps import prepare
 from tests.files.helpers import AWKWARD_NAMES, BERLIN, SUMMER, edit, read, refusal, renamed, rows, utc
 from tests.samples import CASE_PATHS, sample
 
@@ -53,7 +53,7 @@ def test_through_an_empty_database_it_gives_the_same_case(case, tmp_path, sqlite
     database.upgrade()
     intake = read_inputs(exported(tmp_path, case), line=None, stored=database.inputs)
     database.import_tables(intake.line, intake.tables, whole_line=intake.whole_line)
-    assert validate(database.snapshot(case.name, case.starts_at)).case == case
+    assert prepare(database.snapshot(case.name, case.starts_at)).case == case
 
 
 def test_times_are_local_and_no_name_is_a_formula(tmp_path):

@@ -15,8 +15,8 @@ from sched_core.checks import check_case
 from sched_run.carry.history import Snapshot
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
-from sched_run.quality import validate
 from sched_run.quality.suites import _batch_definition
+from sched_run.steps import prepare
 from tests.database.lines import HAND, HAND_PLAN, START, Site, at, found, names, rests
 from tests.samples import sample
 
@@ -25,7 +25,7 @@ DEMAND = "INSERT INTO station_demands (line, station, batch, volume_m3) VALUES "
 
 def judge(case, hour=0):
     as_of = case.starts_at + (at(hour) - START)
-    return validate(Snapshot(inputs=inputs_from_case(case), as_of=as_of))
+    return prepare(Snapshot(inputs=inputs_from_case(case), as_of=as_of))
 
 
 def test_a_sound_row_by_plain_sql_is_used(database_url):
@@ -76,7 +76,7 @@ BLOCKING = [
     ("UPDATE stations SET position_m3 = 1000 WHERE station = 'B'", "station_position", "another station"),
     ("UPDATE stations SET position_m3 = 5 WHERE station = 'S'", "station_position", "give it 0"),
     ("UPDATE stations SET priority = 0 WHERE station = 'A'", "value_too_small", "give 1 or more"),
-    ("DELETE FROM segments WHERE from_station = 'B'", "segment_mismatch", "B T: this pair of neighbours has no row"),
+    ("DELETE FROM segments WHERE from_station = 'B'", "segment_mismatch", "B and T are neighbours with no segment"),
     ("DELETE FROM injections", "missing_rows", "injections: the line has 0 rows"),
     ("UPDATE injections SET product = 'tar' WHERE batch = 'Z'", "unknown_product", "no product 'tar'"),
     ("UPDATE injections SET product = 'diesel' WHERE batch = 'X'", "batch_conflict", "one product"),
@@ -194,7 +194,7 @@ def test_a_what_if_overlays_demands_and_writes_nothing(database_url):
     site = Site(database_url, replace(HAND, demands=(*HAND.demands[:2], Demand("B", "Y", 800, 40))))
     overlay = [{"station": "B", "batch": "Y", "volume_m3": 600.0}, {"station": "B", "batch": "Z", "volume_m3": 50.0}]
     snapshot = site.db.snapshot("hand", START).with_demands(TABLES["station_demands"].frame(overlay))
-    assert validate(snapshot).case.demands == (*HAND.demands[:2], Demand("B", "Y", 600, 40), Demand("B", "Z", 50))
+    assert prepare(snapshot).case.demands == (*HAND.demands[:2], Demand("B", "Y", 600, 40), Demand("B", "Z", 50))
     assert (site.check().case, site.sql("SELECT * FROM bi_runs")) == (site.case, [])
 
 
@@ -214,7 +214,7 @@ def test_whatever_the_tables_hold_ends_as_a_sound_case_or_a_blocking_finding(sql
         column = rng.choice(TABLES[name].columns)
         rng.choice(tables[name])[column.name] = rng.choice([None, *odd[column.kind]])
         inputs = LineInputs("hand", {name: TABLES[name].frame(rows) for name, rows in tables.items()})
-        checked = validate(replace(snapshot, inputs=inputs))
+        checked = prepare(replace(snapshot, inputs=inputs))
         assert checked.blocked == any(finding.severity == "blocking" for finding in checked.findings)
         blocked += checked.blocked
         if not checked.blocked:
@@ -232,7 +232,7 @@ def test_lines_validate_side_by_side_and_travel_between_processes(verdicts):
 
 
 def test_the_heavy_libraries_are_imported_late():
-    program = "import sys, sched_io.database, sched_run.quality; print(*sys.modules)"
+    program = "import sys, sched_io.database, sched_run.steps; print(*sys.modules)"
     imported = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -25,8 +25,9 @@ from sched_core import (
     solve,
 )
 from sched_io.database import Database
-from sched_run.quality import conclude, validate
+from sched_run.outcomes import outcomes
 from sched_run.results import DemandOutcome, RunRecord
+from sched_run.steps import prepare
 from tests.samples import sample
 
 BY_HAND = Case(
@@ -96,8 +97,8 @@ def planned(name, folder, plan=None):
     database.upgrade()
     database.import_case(case)
     run_id = database.start_run(case.name, case.starts_at)
-    checked = validate(database.snapshot(case.name, case.starts_at))
-    return database.publish(run_id, conclude(checked, plan or solve(checked.case)), checked.state)
+    checked = prepare(database.snapshot(case.name, case.starts_at))
+    return database.publish(run_id, outcomes(checked, plan or solve(checked.case)), checked.state)
 
 
 def line_of(names, products=("petrol", "diesel"), *, positions_m3=None, scale=1.0, hours=48.0, **fields):

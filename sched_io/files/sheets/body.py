@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from sched_core import InputError
+from sched_core.wording import join, quote
 from sched_io.files.sheets import numbers
 from sched_io.files.sheets.entries import Entry, RawTable, Record, units_stated
 from sched_io.files.sheets.finding import Found
@@ -14,7 +15,6 @@ from sched_io.files.sheets.headers import UNIT_LABELS, Field, parse_header, with
 from sched_io.files.sheets.model import Cell, Row, Sheet, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import plain, split_units
-from sched_run.wording import join, quote
 
 _TOTAL = re.compile(
     r"\b(?:(?:grand|sub)[ -]?)?(?:total[set]?|(?:eind)?totaal|summ?[ae]?|(?:ins)?gesamt(?:summe|ergebnis)?|razem|"

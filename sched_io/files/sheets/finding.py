@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from sched_core import InputError
+from sched_core.wording import closest, join, quote
 from sched_io.files.sheets.headers import Field, Header, Layout, parse_header, words
 from sched_io.files.sheets.model import Row, Sheet, as_text
-from sched_run.wording import closest, join, quote
 
 MAX_TITLE_ROWS = 50  #: not counting blank ones
 _MAX_HEADERS = 200

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from sched_core import InputError
+from sched_core.wording import quote
 from sched_io.files.sheets import numbers
 from sched_io.files.sheets.body import is_subtotal, is_sum, is_total, is_units_row, left_out, split_footnotes
 from sched_io.files.sheets.entries import Entry, RawTable, Record, units_stated
@@ -15,7 +16,6 @@ from sched_io.files.sheets.headers import Layout, parse_header, with_unit, words
 from sched_io.files.sheets.model import Cell, CellError, Row, Sheet, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import plain, split_units
-from sched_run.wording import quote
 
 _DASH = re.compile(r"[-\u2010-\u2015\u2212/]+")
 _AFTER_A_NAME = re.compile(r"\s*(?:[(\[\uff08\n,].*|[ _](?:m[3³]|bbls?|barrels))$", re.DOTALL | re.IGNORECASE)

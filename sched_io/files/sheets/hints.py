@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from datetime import tzinfo
 
 from sched_core.times import parse_zone
+from sched_core.wording import quote
 from sched_io.files.sheets.entries import RawTable
 from sched_io.files.sheets.headers import UNIT_LABELS, parse_header
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.times import zone_named
 from sched_io.files.sheets.units import plain, split_units
-from sched_run.wording import quote
 
 _LONGEST = 500
 # A zone right after a time of day belongs to that time alone.

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
+from sched_core.wording import join, quote, shorten
 from sched_io.files.sheets.model import Cell, CellError, as_text
-from sched_run.wording import join, quote, shorten
 
 _LISTED = 3
 _UNSEEN = re.compile(r"[\s\u00ad\u200b-\u200f\u2060\ufeff]+")

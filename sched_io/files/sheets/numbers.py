@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from sched_core.wording import quote
 from sched_io.files.sheets.model import Cell, CellError
-from sched_run.wording import quote
 
 LARGEST = 1e12
 

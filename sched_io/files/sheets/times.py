@@ -10,9 +10,9 @@ from functools import lru_cache
 from dateutil import parser, tz
 
 from sched_core import InputError
+from sched_core.wording import join, quote
 from sched_io.files.case_file import YEARS, find_zone
 from sched_io.files.sheets.model import Cell, CellError, as_text
-from sched_run.wording import join, quote
 
 _EXAMPLE = "write it like 2026-07-06 08:00"
 _LONGEST = 80

@@ -10,6 +10,7 @@ from typing import Any
 
 from sched_core import InputError
 from sched_core.times import parse_zone
+from sched_core.wording import join, quote, refusal, shorten
 from sched_io.files.options import ReadOptions
 from sched_io.files.sheets import hints, numbers, times
 from sched_io.files.sheets.body import left_out
@@ -18,7 +19,6 @@ from sched_io.files.sheets.headers import Field, Header, with_unit, words
 from sched_io.files.sheets.model import Cell, CellError, Labelled, Unreadable, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import Unit, plain, split_units
-from sched_run.wording import join, quote, refusal, shorten
 
 _NOTHING = re.compile(r"[-\u2010-\u2015\u2212/.]+|#?n/?a|n\.a\.|none|null", re.IGNORECASE)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")

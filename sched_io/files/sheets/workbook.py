@@ -8,10 +8,10 @@ from datetime import date, datetime, time
 from functools import lru_cache
 
 from sched_core import InputError
+from sched_core.wording import join, quote
 from sched_io.files.sheets.model import MAX_CELLS, Labelled, Row, Sheet
 from sched_io.files.sheets.names import fold
 from sched_io.files.sheets.units import plain, split_units
-from sched_run.wording import join, quote
 
 MAX_SHEETS = 200
 SAVE_AS = "open it in a spreadsheet and save it as .xlsx or CSV"

@@ -14,9 +14,9 @@ from openpyxl.utils.escape import unescape
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
 from sched_core import InputError
+from sched_core.wording import quote
 from sched_io.files.sheets.model import MAX_CELL_CHARACTERS, MAX_CELLS, MAX_ROWS, Cell, Row, Sheet, Unreadable
 from sched_io.files.sheets.workbook import MAKE_SMALLER, SAVE_AS, Area, Tab, as_shown, read_tabs, with_label
-from sched_run.wording import quote
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_PARTS = 2000

@@ -1,13 +1,14 @@
 """Phrases that messages about inputs share."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-from sched_core import InputError
+from sched_core.errors import InputError
 from sched_core.figures import first_few
 
 MAX_PROBLEMS_SHOWN = 10
+_LISTED = 8
 _LONGEST_VALUE = 60
 
 
@@ -33,6 +34,15 @@ def closest(word: str, known: Iterable[str], cutoff: float = 0.65) -> str | None
     folded = {name.casefold(): name for name in known}
     matches = get_close_matches(word.casefold()[:_LONGEST_VALUE], folded, n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
+
+
+def no_such(kind: str, name: str, known: Collection[str]) -> str:
+    """That a name is unknown, and which ones there are."""
+    names = list(known)
+    listed = join(names or ["none"]) if len(names) <= _LISTED else f"{names[0]} to {names[-1]}"
+    same = [other for other in names if other.casefold() == name.strip().casefold()]
+    guess = f", so perhaps {quote(same[0])} is meant" if same else ""
+    return f"no {kind} {quote(name)}; the line has {listed}{guess}"
 
 
 def refusal(problems: Sequence[str]) -> InputError:

@@ -5,18 +5,18 @@ from dataclasses import replace
 from itertools import pairwise
 
 from sched_core import Case, Plan, explain
-from sched_core.figures import m3
+from sched_core.figures import MET_WITHIN_M3, m3
 from sched_core.times import instant_at, show, zone_of
 from sched_core.tracking import tank_levels
 from sched_run.carry.changes import find_changes
-from sched_run.quality.demands import MET_WITHIN_M3, describe_closed
-from sched_run.quality.validation import Checked, gravest_first
+from sched_run.quality.demands import describe_closed
 from sched_run.results import DemandOutcome, Finding, RunRecord
+from sched_run.steps import Checked, gravest_first
 
 _EMPTY_M3 = 1e-6
 
 
-def conclude(checked: Checked, plan: Plan | None = None, *, no_plan: str | None = None) -> RunRecord:
+def outcomes(checked: Checked, plan: Plan | str | None = None) -> RunRecord:
     """Put together what a run publishes. Nothing is written, so this is also the answer of a dry run.
 
     Parameters
@@ -24,9 +24,7 @@ def conclude(checked: Checked, plan: Plan | None = None, *, no_plan: str | None 
     checked
         The judged snapshot.
     plan
-        The plan for its case, if it has one and the search found one.
-    no_plan
-        Otherwise, why the search found none.
+        The plan for its case, or why the search found none. None for a blocked run.
     """
     case = checked.case
     record = RunRecord(
@@ -36,35 +34,35 @@ def conclude(checked: Checked, plan: Plan | None = None, *, no_plan: str | None 
         status="no_plan",
         case=case,
         findings=checked.findings,
-        message=no_plan,
+        message=plan if isinstance(plan, str) else None,
         time_zone=checked.time_zone,
     )
     if case is None:
         return replace(record, status="blocked", message=checked.findings[0].message)
-    if plan is None:
+    if not isinstance(plan, Plan):
         return record
     changes = find_changes(checked.as_of, checked.previous or (), plan.offloads, checked.product_of)
     return replace(
         record,
         status="planned",
         plan=plan,
-        deviations=tuple(_outcomes(checked, case, plan)),
+        deviations=tuple(_deviations(checked, case, plan)),
         findings=gravest_first([*checked.findings, *_dry_tanks(checked, case, plan)]),
         changes=() if checked.previous_run_id is None else changes,
         previous_run_id=checked.previous_run_id,
     )
 
 
-def _outcomes(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutcome]:
+def _deviations(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutcome]:
     """The core speaks of the rest of each demand. People know the totals."""
     explained = {(one.station, one.batch): one for one in explain(case, plan.offloads)}
     for account in checked.accounts:
         delivered = account.delivered_m3
         outcome = DemandOutcome(
-            station=account.demand.station,
-            batch=account.demand.batch,
+            station=account.station,
+            batch=account.batch,
             product=account.product,
-            demanded_m3=account.demand.volume_m3,
+            demanded_m3=account.total_m3,
             delivered_m3=delivered,
             planned_m3=0.0,
             deviation_m3=-account.rest_m3,

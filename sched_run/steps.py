@@ -1,0 +1,201 @@
+"""The steps from a snapshot to the case to solve: check the rows, carry the line forward, check the case."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+from sched_core import Case, InputError, Offload, checks
+from sched_run.carry.cut import Account, current_rows, cut_case
+from sched_run.carry.history import CarryState, Snapshot
+from sched_run.carry.horizon import Horizon, find_horizon
+from sched_run.carry.past import Past, Position
+from sched_run.carry.records import Records, read_records
+from sched_run.carry.source import dropped_batches
+from sched_run.inputs.convert import batches_of
+from sched_run.inputs.tables import TABLES
+from sched_run.quality.cells import Tables, screen
+from sched_run.quality.demands import check_demands, closed_key, closed_short
+from sched_run.quality.injection_plan import check_horizon, check_rates, outside_plan
+from sched_run.quality.line import check_line
+from sched_run.quality.measurements import check_measurements, unplanned_periods
+from sched_run.quality.references import check_references, stray_findings
+from sched_run.results import Finding
+
+DEFAULT_TOLERANCE_M3 = 25.0
+
+_SEVERITIES = ("blocking", "error", "warning")
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """A snapshot's rows, judged."""
+
+    snapshot: Snapshot
+    time_zone: str | None
+    findings: tuple[Finding, ...]
+    records: Records | None = None  #: None if a finding blocks the run
+    product_of: dict[str, str] = field(default_factory=dict)
+    forgotten: frozenset[str] = frozenset()  #: the keys of closed demands whose batch no table names any more
+
+
+@dataclass(frozen=True)
+class Carried:
+    """The line at the run's instant."""
+
+    past: Past
+    now: Position
+    horizon: Horizon
+    case: Case | None = None  #: None if the injection plan does not reach on from here
+    accounts: tuple[Account, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checked:
+    """A judged snapshot."""
+
+    line: str
+    as_of: datetime
+    time_zone: str | None
+    findings: tuple[Finding, ...]  #: the gravest first
+    case: Case | None = None  #: None if the run is blocked
+    previous: tuple[Offload, ...] | None = None  #: what is left of the current plan, for the search to start from
+    previous_run_id: int | None = None
+    reranked: bool = False  #: the priorities have changed, so the current plan has no claim to stay
+    accounts: tuple[Account, ...] = ()
+    product_of: dict[str, str] = field(default_factory=dict)
+    state: CarryState | None = None  #: to publish with the plan
+
+    @property
+    def blocked(self) -> bool:
+        """Whether no plan may be made."""
+        return self.case is None
+
+
+def check_rows(snapshot: Snapshot) -> Accepted:
+    """Judge a line's rows. Whatever the tables hold ends as findings, not as an exception."""
+    line = next(iter(snapshot.inputs.rows("lines")), {})
+    since = snapshot.checkpoint.at if snapshot.checkpoint else line.get("starts_at")
+    tables, findings = screen(snapshot.inputs, since if isinstance(since, datetime) else None, snapshot.as_of)
+    findings += [*stray_findings(snapshot.strays), *map(_dead_run, snapshot.dead_runs)]
+    zone = tables["lines"][0]["time_zone"] if tables["lines"] else None
+    # Each stage relies on the ones before it.
+    if not _blocks(findings):
+        findings += check_line(tables, snapshot)
+    if _blocks(findings):
+        return Accepted(snapshot, zone, tuple(findings))
+    product_of = _known_batches(snapshot, tables)
+    tables, forgotten = _without_bygones(snapshot, tables, product_of)
+    tables, unknown = check_references(tables, product_of)
+    records = None if _blocks(unknown) else read_records(snapshot.line, snapshot.as_of, tables)
+    return Accepted(snapshot, zone, (*findings, *unknown), records, product_of, frozenset(forgotten))
+
+
+def carry_forward(accepted: Accepted) -> Carried | None:
+    """Move the line to the run's instant, and cut the case from there. None if it is blocked or has not begun."""
+    records = accepted.records
+    if records is None or records.start_h > 0:
+        return None
+    past = Past(records, accepted.snapshot)
+    now = past.position(0.0)
+    horizon = find_horizon(records, past.remaining, now.linefill[-1])
+    if horizon.gap or not horizon.hours:
+        return Carried(past, now, horizon)
+    case, accounts = cut_case(past, now, horizon, accepted.product_of)
+    return Carried(past, now, horizon, case, tuple(accounts))
+
+
+def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
+    """Judge the case, and the measurements that led to it. These may be ``tolerance_m3`` from the plan in silence."""
+    snapshot, records, findings = accepted.snapshot, accepted.records, list(accepted.findings)
+    if records:
+        findings += check_horizon(records, carried.horizon) if carried else [outside_plan(records)]
+    if carried and carried.case:
+        findings += _invalid(carried.case)
+    checked = Checked(
+        line=snapshot.line, as_of=snapshot.as_of, time_zone=accepted.time_zone, findings=gravest_first(findings)
+    )
+    if not (records and carried and carried.case) or _blocks(findings):
+        return checked
+    past, case, accounts, current = carried.past, carried.case, carried.accounts, snapshot.current
+    # What lies in the past is reported by the first run that sees it, and then left in peace.
+    bygones = [*check_measurements(past, carried.now, tolerance_m3), *unplanned_periods(past)]
+    closed = {a.key: closed_key(*a.key, a.total_m3) for a in accounts if a.closure}
+    news = [account for account in accounts if closed.get(account.key) not in snapshot.settled]
+    findings += [
+        *check_rates(records, case),
+        *check_demands(records, case, accounts),
+        *closed_short(news, tolerance_m3),
+        *(finding for finding in bygones if finding.fingerprint not in snapshot.settled),
+    ]
+    settled = accepted.forgotten | {*closed.values(), *(finding.fingerprint for finding in bygones)}
+    state = replace(past.state(case), settled=settled)
+    return replace(
+        checked,
+        findings=gravest_first(findings),
+        case=case,
+        previous=current_rows(snapshot),
+        previous_run_id=current.run_id if current else None,
+        reranked=current is not None and current.premises.priorities != state.premises.priorities,
+        accounts=tuple(a for a in accounts if a.in_line or closed.get(a.key) not in snapshot.settled),
+        product_of=accepted.product_of,
+        state=state,
+    )
+
+
+def prepare(snapshot: Snapshot, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
+    """The three steps in a row, for a caller that is no flow."""
+    accepted = check_rows(snapshot)
+    return check_case(accepted, carry_forward(accepted), tolerance_m3)
+
+
+def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Blocking findings, then errors, then warnings."""
+    return tuple(sorted(findings, key=lambda finding: _SEVERITIES.index(finding.severity)))
+
+
+def _blocks(findings: Iterable[Finding]) -> bool:
+    return any(finding.severity == "blocking" for finding in findings)
+
+
+def _dead_run(run_id: int) -> Finding:
+    message = f"Run {run_id} stopped before it published anything, and is marked failed; see the logs of that time."
+    return Finding("run_died", "warning", message)
+
+
+def _known_batches(snapshot: Snapshot, tables: Tables) -> dict[str, str]:
+    """The product of each batch that the tables name, or that is still about although its row is gone."""
+    injections = batches_of("injections", tables["injections"])
+    parts = (
+        *batches_of("linefill", tables["linefill"]),
+        *(snapshot.checkpoint.linefill if snapshot.checkpoint else ()),
+        *dropped_batches(snapshot, injections),
+        *injections,
+        *batches_of("measured_linefill", tables["measured_linefill"]),
+    )
+    return {part.batch: part.product for part in parts}
+
+
+def _without_bygones(snapshot: Snapshot, tables: Tables, product_of: dict[str, str]) -> tuple[Tables, set[str]]:
+    """Leave out the rows that have expired, and closed demands whose batch is forgotten. Returns those demands' keys."""
+    demands, forgotten = [], set()
+    for row in tables["station_demands"]:
+        key = "" if row["batch"] in product_of else closed_key(row["station"], row["batch"], row["volume_m3"])
+        if key in snapshot.settled:
+            forgotten.add(key)
+        else:
+            demands.append(row)
+    ahead = {
+        name: [row for row in tables[name] if max(row[column] for column in table.span) >= snapshot.as_of]
+        for name, table in TABLES.items()
+        if table.expires
+    }
+    return tables | {"station_demands": demands} | ahead, forgotten
+
+
+def _invalid(case: Case) -> list[Finding]:
+    try:
+        checks.check_case(case)
+    except InputError as error:
+        lines = str(error).splitlines()
+        return [Finding("invalid_case", "blocking", f"In the case cut from the tables, {line}.") for line in lines]
+    return []
