@@ -1,6 +1,18 @@
 """Case in, plan out. Needs no database and no Prefect. The names exported here are the public ones."""
 
-from sched_core.case import Batch, Case, Demand, InjectionRate, Operation, Outage, Product, Segment, Station, Tank
+from sched_core.case import (
+    Batch,
+    Case,
+    Demand,
+    InjectionRate,
+    Operation,
+    Outage,
+    Product,
+    Segment,
+    SegmentLimit,
+    Station,
+    Tank,
+)
 from sched_core.errors import InputError, NoPlanError, OfftakeError
 from sched_core.plan import Offload, Plan, Progress
 from sched_core.reasons import Deviation, explain
@@ -24,6 +36,7 @@ __all__ = [
     "Progress",
     "Replay",
     "Segment",
+    "SegmentLimit",
     "Station",
     "Tank",
     "Violation",

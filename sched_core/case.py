@@ -27,6 +27,10 @@ class Station:
     max_rate_m3h: float | None = None
     position_km: float | None = None
     priority: int | None = None
+    #: It does not draw with an interface between two families nearer than this, on either side.
+    interface_margin_m3: float | None = None
+    #: The same for two products of one family.
+    grade_margin_m3: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,17 @@ class Segment:
     def label(self) -> str:
         """The segment as people name it."""
         return f"{self.from_station} to {self.to_station}"
+
+
+@dataclass(frozen=True)
+class SegmentLimit:
+    """A lower maximum flow for a time."""
+
+    from_station: str
+    to_station: str
+    from_h: float
+    to_h: float
+    max_rate_m3h: float
 
 
 @dataclass(frozen=True)
@@ -88,10 +103,11 @@ class Outage:
 
 @dataclass(frozen=True)
 class Operation:
-    """A station drawing a batch."""
+    """A station drawing a batch. If its rate is given, another rate from hour 0 is a change."""
 
     station: str
     batch: str
+    rate_m3h: float | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +132,11 @@ class Case:
     horizon_h: float
     interface_rule: InterfaceRule = "line"
     shortage_rule: ShortageRule = "least_total"
+    hold_minutes: float | None = None
+    step_minutes: float | None = None
+    rate_step_m3h: float | None = None
+    #: The last change up to hour 0. If it is given, the hold counts from it, and hour 0 can be a change.
+    last_change_h: float | None = None
     products: tuple[Product, ...]
     stations: tuple[Station, ...]
     segments: tuple[Segment, ...]
@@ -126,6 +147,13 @@ class Case:
     outages: tuple[Outage, ...] = ()
     in_progress: tuple[Operation, ...] = ()
     tanks: tuple[Tank, ...] = ()
+    segment_limits: tuple[SegmentLimit, ...] = ()
+
+    @property
+    def has_room_rules(self) -> bool:
+        """Whether it has a margin, a hold or a step."""
+        margins = (station.interface_margin_m3 or station.grade_margin_m3 for station in self.stations[1:-1])
+        return bool(self.hold_minutes or self.step_minutes or self.rate_step_m3h or any(margins))
 
     @cached_property
     def product_of(self) -> dict[str, str]:

@@ -12,7 +12,8 @@ import numpy as np
 from sched_core.bounds.arrivals import Arrivals, arrival_windows
 from sched_core.case import Case, Demand
 from sched_core.figures import figure, m3
-from sched_core.model.line import Floats, Line
+from sched_core.model.arrays import Floats
+from sched_core.model.line import Line
 from sched_core.times import moment
 
 
@@ -77,7 +78,7 @@ def demand_ceilings(case: Case, planned_m3: Mapping[tuple[str, str], float] | No
     Earlier batches take up room in a tank: all that they can, or only what ``planned_m3`` gives them.
     """
     line = Line(case)
-    arrivals = arrival_windows(line, np.zeros(len(line.demand)), line.demand)
+    arrivals = arrival_windows(line, np.zeros(len(line.operations)), line.operations.wanted)
     stored_m3: dict[tuple[str, str], float] = defaultdict(float)
     ceilings = []
     for demand in sorted(line.case.demands, key=lambda demand: line.batch_index[demand.batch]):
@@ -98,14 +99,14 @@ class _Passage:
         line = arrivals.line
         self.arrivals, self.line, self.demand = arrivals, line, demand
         self.station, self.batch = line.station_index[demand.station], line.batch_index[demand.batch]
-        self.passage = int(line.passage[self.station, self.batch])
+        self.passage = int(line.passages.at[self.station, self.batch])
         self.from_h, self.to_h = arrivals.earliest[self.passage], arrivals.latest_end[self.passage]
         self.closes = demand.latest_h is not None and demand.latest_h <= line.case.horizon_h
 
     def ceiling(self, stored_m3: float) -> tuple[float, str, str]:
         """The volume, the rule and the reason in words. ``stored_m3`` is what earlier batches put in the same tank."""
         line, demand = self.line, self.demand
-        if self.batch < line.first_batch[self.station]:
+        if self.batch < line.passages.first_batch[self.station]:
             return 0.0, "batch_passed", "the batch has already passed the station"
         if self.passage < 0:
             if self.closes:
@@ -118,7 +119,7 @@ class _Passage:
         _, rule, why = limits[int(drops.argmax() if drops.any() else volumes.argmin())]
         if np.isinf(self.to_h) and not self.closes:
             # Tomorrow's plan may serve the rest, so only what holds for the whole passage is a fault of the demand.
-            whole = line.max_draw[self.station] * line.unit_m3 * self._longest_passage_h()
+            whole = line.limits.max_draw[self.station] * line.unit_m3 * self._longest_passage_h()
             if self.batch == len(line.head) - 1 or whole >= demand.volume_m3:
                 return float(volumes[-1]), "beyond_horizon", f"at most {m3(volumes[-1])} fits before the horizon"
             return (
@@ -129,14 +130,14 @@ class _Passage:
         return float(volumes[-1]), rule, f"{why}, so at most {m3(volumes[-1])} can be drawn"
 
     def _top_rate(self, hours: float) -> str:
-        top = self.line.max_draw[self.station] * self.line.unit_m3
+        top = self.line.limits.max_draw[self.station] * self.line.unit_m3
         return f"its top rate is {figure(top)} m3/h and the batch passes for at most {hours:,.1f} h"
 
     def _limits(self, stored_m3: float) -> list[tuple[float, str, str]]:
         """Ceilings as one rule after another is added."""
         line, demand, unit = self.line, self.demand, self.line.unit_m3
-        start, end = np.maximum(line.marks[:-1], self.from_h), np.minimum(line.marks[1:], self.to_h)
-        periods = np.flatnonzero((end > start) & (line.rate > 0))
+        start, end = np.maximum(line.periods.marks[:-1], self.from_h), np.minimum(line.periods.marks[1:], self.to_h)
+        periods = np.flatnonzero((end > start) & (line.periods.rate > 0))
         hours = end[periods] - start[periods]
         longest = min(float(hours.sum()), self._longest_passage_h())
 
@@ -144,18 +145,18 @@ class _Passage:
             best = np.argsort(-rates)
             return float(np.diff(np.minimum(hours[best].cumsum(), longest), prepend=0) @ rates[best]) * unit
 
-        top = float(line.max_draw[self.station])
+        top = float(line.limits.max_draw[self.station])
         floors = self.arrivals.sure_floors(start[periods], end[periods], np.full(len(periods), self.passage))
         floor = floors[:, self.station :].max(axis=1)
-        rates = np.minimum(top, line.rate[periods] - floor).clip(0)
-        rates[rates < line.min_draw[self.station] - 1e-9] = 0.0
+        rates = np.minimum(top, line.periods.rate[periods] - floor).clip(0)
+        rates[rates < line.limits.min_draw[self.station] - 1e-9] = 0.0
         least = float(floor.min()) if len(floor) else 0.0
-        share = line.passage_size[self.passage] * unit * top / (top + least) if least else np.inf
-        first, last = line.drawing_periods(demand)
+        share = line.passages.size[self.passage] * unit * top / (top + least) if least else np.inf
+        first, last = line.limits.window(demand)
         inside = (first <= periods) & (periods < last)
-        window = f"its window, {moment(line.case, line.marks[first])} to {moment(line.case, line.marks[last])}, "
+        window = f"its window, {moment(line.case, line.periods.marks[first])} to {moment(line.case, line.periods.marks[last])}, "
         window += f"holds at most {hours @ inside:,.1f} h of the batch's passage"
-        closed = float(hours @ (inside & ~line.open[periods, self.station]))
+        closed = float(hours @ (inside & ~line.limits.open[periods, self.station]))
         outage = f"an outage closes the station for {closed:,.1f} h when the batch may pass"
         limits = [
             (top * longest * unit, "station_max_rate", self._top_rate(longest)),
@@ -165,11 +166,11 @@ class _Passage:
                 f"at least {figure(least * unit)} m3/h must flow on while it draws",
             ),
             (fill(rates * inside), "delivery_window", window),
-            (fill(rates * inside * line.open[periods, self.station]), "outage", outage),
+            (fill(rates * inside * line.limits.open[periods, self.station]), "outage", outage),
         ]
         for tank in line.case.tanks:
             if (tank.station, tank.product) == (demand.station, line.case.product_of[demand.batch]):
-                opens, until = max(self.from_h, line.marks[first]), min(self.to_h, line.marks[last])
+                opens, until = max(self.from_h, line.periods.marks[first]), min(self.to_h, line.periods.marks[last])
                 room = tank.capacity_m3 - tank.level_m3 + tank.sales_m3h * until - stored_m3
                 room = max(0.0, min(room, tank.capacity_m3 + tank.sales_m3h * max(0.0, until - opens)))
                 earlier = f", takes {m3(stored_m3)} of earlier batches" if stored_m3 else ""
@@ -181,18 +182,20 @@ class _Passage:
     def _longest_passage_h(self) -> float:
         """In running hours. The batch is slowest when stations further up draw all they can from behind it."""
         line = self.line
-        behind = (line.station < self.station) & (line.batch > self.batch)
-        behind &= self.arrivals.earliest[line.passage[line.station, line.batch]] < self.to_h
-        wanted = np.bincount(line.station[behind], line.demand[behind], line.depots + 1)
-        hours = (np.minimum(line.marks[1:], self.to_h) - np.maximum(line.marks[:-1], self.from_h)).clip(0)
-        if not line.rate.any():
+        behind = (line.operations.station < self.station) & (line.operations.batch > self.batch)
+        behind &= self.arrivals.earliest[line.operations.passage] < self.to_h
+        wanted = np.bincount(line.operations.station[behind], line.operations.wanted[behind], line.depots + 1)
+        hours = (np.minimum(line.periods.marks[1:], self.to_h) - np.maximum(line.periods.marks[:-1], self.from_h)).clip(
+            0
+        )
+        if not line.periods.rate.any():
             return np.inf
         if np.isinf(self.to_h):
-            hours[np.where(line.rate > 0, line.rate, np.inf).argmin()] = 1e6
-        slowest = np.argsort(line.rate)[np.count_nonzero(line.rate == 0) :]
-        elapsed, pumped = (np.cumsum([0, *values[slowest]]) for values in (hours, hours * line.rate))
+            hours[np.where(line.periods.rate > 0, line.periods.rate, np.inf).argmin()] = 1e6
+        slowest = np.argsort(line.periods.rate)[np.count_nonzero(line.periods.rate == 0) :]
+        elapsed, pumped = (np.cumsum([0, *values[slowest]]) for values in (hours, hours * line.periods.rate))
         longest = float(elapsed[-1])
         for _ in range(12):
-            drawn = np.minimum(wanted, line.max_draw * longest).sum()
-            longest = float(np.interp(line.passage_size[self.passage] + drawn, pumped, elapsed))
+            drawn = np.minimum(wanted, line.limits.max_draw * longest).sum()
+            longest = float(np.interp(line.passages.size[self.passage] + drawn, pumped, elapsed))
         return longest

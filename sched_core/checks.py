@@ -11,7 +11,7 @@ from sched_core.wording import no_such, refusal
 
 VOLUME_SLACK = 0.005  #: how far the linefill and the injections may miss what they must cover
 LIMITS = {"stations": 60, "linefill": 1000, "injections": 2000, "injection_rates": 5000, "demands": 10_000}
-LIMITS |= {"outages": 2000, "products": 1000}
+LIMITS |= {"outages": 2000, "products": 1000, "segment_limits": 2000}
 MAX_HORIZON_H = 24 * 366
 LARGEST_NUMBER = 1e12
 _LISTS = [field.name for field in fields(Case) if str(field.type).startswith("tuple")]
@@ -47,6 +47,11 @@ def _sizes(case: Case) -> Iterator[str]:
         yield f"stations: {len(case.stations)} given; a line needs at least a source and a terminal"
     if not 0 < case.horizon_h <= MAX_HORIZON_H:
         yield f"horizon_h: {case.horizon_h:g} is out of range; give more than 0 and at most {MAX_HORIZON_H:,} hours"
+    for name in ("hold_minutes", "step_minutes", "rate_step_m3h"):
+        if not 0 <= (value := getattr(case, name) or 0) <= LARGEST_NUMBER:
+            yield f"{name}: {value:g} is out of range; give 0 or more, or leave it out"
+    if not -LARGEST_NUMBER <= (case.last_change_h or 0) <= 0:
+        yield f"last_change_h: {case.last_change_h:g} is not in the past; give 0 or less, or leave it out"
     if not case.name.strip():
         yield "name: it is empty; give the line a name"
 
@@ -110,6 +115,14 @@ def _stations(case: Case) -> Iterator[Fault]:
             problem = "an offloading station needs both min_rate_m3h and max_rate_m3h; fill them in"
             yield Fault("missing_value", "stations", n, problem)
         yield from _rising("stations", n, station, "min_rate_m3h", "max_rate_m3h")
+    for n, station in enumerate(case.stations):
+        neighbours = [case.stations[k].position_m3 for k in (n - 1, n + 1) if 0 < n < len(case.stations) - 1]
+        room = min((abs(place - station.position_m3) for place in neighbours), default=0.0)
+        for name in ("interface_margin_m3", "grade_margin_m3"):
+            if (margin := getattr(station, name) or 0.0) > room:
+                why = f"the shorter segment beside it holds {m3(room)}; give at most that"
+                why = why if neighbours else "only an offloading station has margins; leave it empty"
+                yield Fault("margin_too_wide", "stations", n, f"{name} is {margin:,.10g}, but {why}")
 
 
 def _rising(list_name: str, index: int, entry: object, *names: str) -> Iterator[Fault]:
@@ -187,6 +200,7 @@ def _volumes(case: Case) -> Iterator[str]:
 def _requests(case: Case) -> Iterator[str]:
     depots = [station.name for station in case.stations[1:-1]]
     ends = {case.stations[0].name: "source", case.stations[-1].name: "terminal"}
+    segments = [segment.label for segment in case.segments]
     known = {"batch": case.product_of, "product": [product.name for product in case.products]}
     for name in _LISTS[_LISTS.index("demands") :]:
         for n, entry in enumerate(getattr(case, name)):
@@ -195,6 +209,8 @@ def _requests(case: Case) -> Iterator[str]:
                 yield f"{place}.station: '{entry.station}' is the {ends[entry.station]}; remove the entry"
             elif "station" in values:
                 yield from _unknown(f"{place}.station", entry.station, "offloading station", depots)
+            elif "from_station" in values:
+                yield from _unknown(place, f"{entry.from_station} to {entry.to_station}", "segment", segments)
             for kind in known.keys() & values.keys():
                 yield from _unknown(f"{place}.{kind}", values[kind], kind, known[kind])
             for start, end in (("earliest_h", "latest_h"), ("from_h", "to_h")):

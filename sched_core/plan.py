@@ -9,6 +9,7 @@ from typing import Literal
 from sched_core.case import Case, InjectionRate
 
 SAME_RATE_M3H = 0.01
+SAME_INSTANT_H = 1e-4
 
 StopReason = Literal["proved", "converged", "iterations", "time_limit", "interrupted", "unchanged"]
 
@@ -56,6 +57,9 @@ class Plan:
     priority_cost_m3: float | None = None
     #: What the source pumps within the horizon. Empty in a plan that was saved without it: the case's rates apply.
     injection_rates: tuple[InjectionRate, ...] = ()
+    #: How steady it is. None in a plan that was saved without them.
+    rate_changes: int | None = None
+    flow_change_m3h: float | None = None
 
 
 def as_pumped(case: Case, injection_rates: Iterable[InjectionRate] | None) -> Case:
@@ -82,3 +86,24 @@ def rate_changes(offloads: Iterable[Offload]) -> int:
         for rows in operations(offloads).values()
         for before, after in pairwise(rows)
     )
+
+
+def change_hours(case: Case, offloads: Iterable[Offload]) -> list[float]:
+    """The instants within the horizon at which someone on the line must act, in order.
+
+    Hour 0 is one only if the case knows its last change, and the stations do not go on as they were.
+    """
+    rates, planned = case.injection_rates, operations(offloads)
+    hours = [b.from_h for a, b in pairwise(rates) if abs(a.rate_m3h - b.rate_m3h) > SAME_RATE_M3H]
+    for rows in planned.values():
+        hours += [rows[0].start_h, rows[-1].end_h]
+        for a, b in pairwise(rows):
+            if abs(a.rate_m3h - b.rate_m3h) > SAME_RATE_M3H or b.start_h - a.end_h > SAME_INSTANT_H:
+                hours += [a.end_h, b.start_h]
+    hours = sorted(hour for hour in hours if SAME_INSTANT_H < hour < case.horizon_h - SAME_INSTANT_H)
+    now = {key: rows[0].rate_m3h for key, rows in planned.items() if rows[0].start_h <= SAME_INSTANT_H}
+    were = {(o.station, o.batch): now.get((o.station, o.batch), 0.0) for o in case.in_progress}
+    were |= {(o.station, o.batch): o.rate_m3h for o in case.in_progress if o.rate_m3h is not None}
+    differs = any(abs(now.get(key, 0.0) - were.get(key, 0.0)) > SAME_RATE_M3H for key in now | were)
+    at_start = [0.0] if differs and case.last_change_h is not None else []
+    return at_start + [b for a, b in pairwise([0.0, *hours]) if b - a > SAME_INSTANT_H]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sched_core.case import Case, Demand, InjectionRate
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.checks import check_case
-from sched_core.figures import figure, m3
+from sched_core.figures import MET_WITHIN_M3, figure, m3
 from sched_core.plan import Offload, as_pumped
 from sched_core.times import moment
 from sched_core.tracking import Stretch, tank_levels
@@ -74,7 +74,7 @@ class _Inquiry:
         self.index = {station.name: i for i, station in enumerate(case.stations)}
         self.ceilings = {(ceiling.station, ceiling.batch): ceiling for ceiling in demand_ceilings(case, self.planned)}
         self.supplies = {supply.batch: supply for supply in batch_supplies(case)}
-        self.met_within_m3 = min(0.5, 1e-3 * max(rate.rate_m3h for rate in case.injection_rates)) or 1e-9
+        self.met_within_m3 = min(MET_WITHIN_M3, 1e-3 * max(rate.rate_m3h for rate in case.injection_rates)) or 1e-9
         self.passages: dict[tuple[int, str], list[Stretch]] = defaultdict(list)
         for stretch in result.track.stretches:
             for place in enumerate(stretch.passing):

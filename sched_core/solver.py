@@ -12,14 +12,14 @@ from sched_core.checks import check_case
 from sched_core.effort import Effort
 from sched_core.errors import InputError, NoPlanError
 from sched_core.figures import first_few
-from sched_core.model.line import Floats, Line
+from sched_core.model.arrays import Floats
+from sched_core.model.line import Line
 from sched_core.model.rows import offloads_of
 from sched_core.model.schedule import Schedule
 from sched_core.plan import Offload, Plan, Progress, StopReason
 from sched_core.search.guided import Guided
 from sched_core.search.paper import paper_search
 from sched_core.search.shortage import left_for_later, serves_better
-from sched_core.search.sweeps import steady
 from sched_core.verify import Replay, replay
 
 _SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
@@ -113,7 +113,7 @@ class _Search:
         self._unsteadied: Schedule | None = None
         self._nearest: Schedule | None = None  # the best schedule, legal or not
         self._least_total_m3: float | None = None
-        self._later = np.zeros(len(self.line.demand), dtype=bool)
+        self._later = np.zeros(len(self.line.operations), dtype=bool)
 
     def as_published(self) -> None:
         timing = paper_search(self.effort)
@@ -124,7 +124,7 @@ class _Search:
         search = Guided(effort, previous)
         if previous and not (current := replay(self.case, previous)).violations:
             self._incumbent = previous, current
-            if current.total_deviation_m3 - self.line.lost_m3 <= self.line.tolerance * self.line.unit_m3:
+            if current.total_deviation_m3 - self.line.operations.lost_m3 <= self.line.tolerance * self.line.unit_m3:
                 return
         position = search.least_deviation()
         self._nearest = position.timing.schedule if position else None
@@ -134,12 +134,11 @@ class _Search:
         self._later = left_for_later(position)
         search.settle_shortage(position)
         self._unsteadied = effort.best
-        if effort.best and not self._incumbent_holds(effort.best.offloaded):
-            effort.allowance = 1.0
-            steady(effort.best, effort, previous)
 
     def _offloaded(self, result: Replay) -> Floats:
-        volumes = [result.offloaded_m3.get((demand.station, demand.batch), 0.0) for demand in self.line.demands]
+        volumes = [
+            result.offloaded_m3.get((demand.station, demand.batch), 0.0) for demand in self.line.operations.demands
+        ]
         return self.line.scaled(volumes)
 
     def _incumbent_holds(self, rival: Floats) -> bool:

@@ -4,11 +4,19 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from sched_core.case import Batch, Case, InjectionRate, Tank
-from sched_core.plan import Offload, as_pumped
+from sched_core.plan import SAME_INSTANT_H, Offload, as_pumped
 
 _TOUCHING = 1e-12  # of the line's volume: two places nearer than this are one
+
+
+class Interface(NamedTuple):
+    """Where two products meet."""
+
+    position_m3: float
+    of_families: bool
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Stretch:
     floors_m3h: tuple[float, ...]  #: by segment: the minimum in force, raised or not; 0 in a shutdown
     passing: tuple[str, ...]  #: by station: the batch that is there
     drawing: tuple[Offload, ...]
+    interfaces: tuple[Interface, ...]  #: those in the line at the start
 
 
 @dataclass(frozen=True)
@@ -69,13 +78,16 @@ class _Pipe:
         behind = [-head for head in self.heads]
         return tuple(self.batches[bisect_right(behind, -place) - 1] for place in self.places)
 
-    def floors(self) -> tuple[float, ...]:
-        family = self.case.family_of
-        mixed = {
-            bisect_right(self.places, head) - 1
+    def interfaces(self) -> tuple[Interface, ...]:
+        product, family = self.case.product_of, self.case.family_of
+        return tuple(
+            Interface(head, family[ahead] != family[batch])
             for (ahead, batch), head in zip(pairwise(self.batches), self.heads[1:], strict=True)
-            if head >= self.places[0] and family[ahead] != family[batch]
-        }
+            if self.places[0] <= head < self.places[-1] and product[ahead] != product[batch]
+        )
+
+    def floors(self, interfaces: Iterable[Interface]) -> tuple[float, ...]:
+        mixed = {bisect_right(self.places, place) - 1 for place, of_families in interfaces if of_families}
         everywhere = bool(mixed) and self.case.interface_rule == "line"
         return tuple(
             segment.interface_min_rate_m3h if everywhere or s in mixed else segment.min_rate_m3h
@@ -131,6 +143,7 @@ def track(
 ) -> Track:
     """Follow every batch to ``until_h`` (default: the horizon) at these rates (default: the case's). Judges nothing."""
     marks = [rate.from_h for rate in case.injection_rates]
+    marks += [hour for derate in case.segment_limits for hour in (derate.from_h, derate.to_h)]
     case = as_pumped(case, injection_rates)
     pipe = _Pipe(case)
     names = [station.name for station in case.stations]
@@ -142,11 +155,12 @@ def track(
     passing = pipe.passing()
     for now, end, flows, drawing in _steady_spans(case, rows, marks, case.horizon_h if until_h is None else until_h):
         while now < end:
-            floors = pipe.floors() if flows[0] > 0 else (0.0,) * len(flows)
+            interfaces = pipe.interfaces()
+            floors = pipe.floors(interfaces) if flows[0] > 0 else (0.0,) * len(flows)
             moving = {batch for batch, head in zip(pipe.batches, pipe.heads, strict=True) if head < terminal}
             hours = pipe.push(flows, end - now)
             then = end if hours == end - now else now + hours
-            stretches.append(Stretch(now, then, flows, floors, passing, drawing))
+            stretches.append(Stretch(now, then, flows, floors, passing, drawing, interfaces))
             for batch, head in zip(pipe.batches, pipe.heads, strict=True):
                 if batch in moving and head >= source - pipe.touching:
                     heads.setdefault(batch, []).append((then, min(max(head, source), terminal)))
@@ -155,6 +169,16 @@ def track(
             arrivals += [Arrival(name, b, now) for name, a, b in zip(names, before, passing, strict=True) if a != b]
     linefill = pipe.between(source, terminal, source)
     return Track(tuple(stretches), tuple(arrivals), heads, linefill, pipe.between(pipe.tail, source, pipe.tail))
+
+
+def flow_change_m3h(case: Case, oil: Track) -> float:
+    """All changes of all segments' flows, each weighted by its share of the line. A stop of the line is none."""
+    places = [station.position_m3 for station in case.stations]
+    shares = [(b - a) / places[-1] for a, b in pairwise(places)]
+    flows = [s.flows_m3h for s in oil.stretches if s.flows_m3h[0] and s.end_h - s.start_h > SAME_INSTANT_H]
+    return sum(
+        w * abs(a - b) for before, after in pairwise(flows) for w, a, b in zip(shares, before, after, strict=True)
+    )
 
 
 def tank_levels(

@@ -1,14 +1,15 @@
 """The replay: judge a plan by tracking the oil. It shares no code with the LP, so that the two must agree."""
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from sched_core.case import Case, InjectionRate
+from sched_core.case import Case, InjectionRate, Station
 from sched_core.figures import figure
-from sched_core.plan import Offload, as_pumped, operations
+from sched_core.plan import Offload, as_pumped, change_hours, operations
 from sched_core.tracking import Stretch, Track, tank_levels, track
 
 VOLUME_TOLERANCE_M3 = 0.04  # summed for each rule and place
@@ -18,10 +19,15 @@ _FLOW_RULES = {
     "injection_rate": "the injection differs from the case's rate",
     "segment_min_rate": "the flow is under its minimum",
     "segment_max_rate": "the flow is over its maximum",
+    "segment_limit": "the flow is over its lowered maximum",
     "station_min_rate": "the rate is under the station's minimum",
     "station_max_rate": "the rate is over the station's maximum",
     "wrong_batch": "another batch is passing the station",
+    "interface_margin": "it draws within its margin of an interface between two families",
+    "grade_margin": "it draws within its margin of an interface between two grades",
 }
+#: Rules that share one tolerance.
+_KIN = (("interface_margin", "grade_margin"), ("segment_max_rate", "segment_limit"))
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,7 @@ def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[In
         for row in stretch.drawing:
             offloaded[row.station, row.batch] += row.rate_m3h * (stretch.end_h - stretch.start_h)
     deviation = sum(abs(d.volume_m3 - offloaded.get((d.station, d.batch), 0.0)) for d in case.demands)
-    violations = [*_timing(case, rows), *_flows(given, oil), *_overflows(case, rows)]
+    violations = [*_timing(case, rows), *_changes(given, case, rows), *_flows(given, oil), *_overflows(case, rows)]
     return Replay(tuple(sorted(violations, key=lambda v: v.from_h)), dict(offloaded), float(deviation), oil)
 
 
@@ -113,6 +119,46 @@ def _timing(case: Case, offloads: Sequence[Offload]) -> Iterator[Violation]:
         yield from (Violation(rule, place, a, b, detail) for rule, a, b, detail in wrong if b - a > TIME_TOLERANCE_H)
 
 
+def _changes(given: Case, pumped: Case, offloads: Sequence[Offload]) -> Iterator[Violation]:
+    """The hold and the two steps."""
+
+    def is_given(hour: float) -> bool:
+        return hour == given.last_change_h or any(abs(hour - r.from_h) <= TIME_TOLERANCE_H for r in fixed)
+
+    def off_step(value: float, step: float | None, tolerance: float) -> bool:
+        return step is not None and step > 0 and abs(value - step * round(value / step)) > tolerance
+
+    def who(hour: float) -> str:
+        acting = (r.station for r in offloads if min(abs(r.start_h - hour), abs(r.end_h - hour)) <= TIME_TOLERANCE_H)
+        return next(acting, given.stations[0].name)
+
+    hours, hold, step = change_hours(pumped, offloads), given.hold_minutes or 0.0, given.step_minutes or 0.0
+    fixed = given.injection_rates[1:]
+    for a, b in pairwise(hours if given.last_change_h is None else [given.last_change_h, *hours]):
+        if TIME_TOLERANCE_H < b - a < hold / 60 - TIME_TOLERANCE_H and not (is_given(a) and is_given(b)):
+            detail = f"a change comes {figure((b - a) * 60)} min after the one before; the hold is {hold:g} min"
+            yield Violation("hold", who(b), a, b, detail)
+    for hour in hours:
+        if off_step(hour, step / 60, TIME_TOLERANCE_H) and not is_given(hour):
+            yield Violation("time_step", who(hour), hour, hour, f"a change is off the time step of {step:g} min")
+    for row in offloads:
+        if off_step(row.rate_m3h, given.rate_step_m3h, 1e-6):
+            detail = f"{row.rate_m3h:,.10g} m3/h is no multiple of the rate step of {given.rate_step_m3h:g} m3/h"
+            yield Violation("rate_step", f"{row.station} {row.batch}", row.start_h, row.end_h, detail)
+
+
+def _share_in_margin(station: Station, i: int, stretch: Stretch, of_families: bool) -> float:
+    """For how much of a stretch an interface of one kind is too near the station."""
+    margin = (station.interface_margin_m3 if of_families else station.grade_margin_m3) or 0.0
+    hours, until, since = stretch.end_h - stretch.start_h, 0.0, math.inf
+    for distance in (one.position_m3 - station.position_m3 for one in stretch.interfaces if one[1] == of_families):
+        if distance >= 0:
+            until = max(until, (margin - distance) / max(stretch.flows_m3h[i], 1e-12))
+        else:
+            since = min(since, (-distance - margin) / max(stretch.flows_m3h[i - 1], 1e-12))
+    return 1 - max(0.0, min(since, hours) - until) / hours if margin and hours else 0.0
+
+
 def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[tuple[str, str, float, float]]:
     """``(rule, place, limit, m3/h beyond it)`` for every limit on a rate in one stretch."""
     fixed = case.rate_periods[bisect_right(case.rate_periods, stretch.start_h, key=lambda period: period[0]) - 1][2]
@@ -122,6 +168,15 @@ def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[t
             yield "segment_min_rate", segment.label, floor, floor - flow
         if flow > segment.max_rate_m3h:
             yield "segment_max_rate", segment.label, segment.max_rate_m3h, flow - segment.max_rate_m3h
+    for derate in case.segment_limits:
+        if derate.from_h <= stretch.start_h < derate.to_h:
+            s = index[derate.from_station]
+            yield (
+                "segment_limit",
+                case.segments[s].label,
+                derate.max_rate_m3h,
+                stretch.flows_m3h[s] - derate.max_rate_m3h,
+            )
     for row in stretch.drawing:
         station = case.stations[index[row.station]]
         low, high = station.min_rate_m3h or 0.0, station.max_rate_m3h or 0.0
@@ -129,6 +184,9 @@ def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[t
         yield "station_max_rate", row.station, high, row.rate_m3h - high
         if stretch.passing[index[row.station]] != row.batch:
             yield "wrong_batch", f"{row.station} {row.batch}", 0.0, row.rate_m3h
+        for rule, of_families in (("interface_margin", True), ("grade_margin", False)):
+            share = _share_in_margin(station, index[row.station], stretch, of_families)
+            yield rule, row.station, 0.0, share * row.rate_m3h
 
 
 @dataclass
@@ -155,12 +213,12 @@ def _flows(case: Case, oil: Track) -> Iterator[Violation]:
                 found[-1].to_h, found[-1].worst_m3h = stretch.end_h, max(found[-1].worst_m3h, excess)
                 found[-1].volume_m3 += excess * (stretch.end_h - stretch.start_h)
     for (rule, place), found in spells.items():
-        if sum(spell.volume_m3 for spell in found) > VOLUME_TOLERANCE_M3:
+        together = [spells.get((kin, place), []) for kin in next((kin for kin in _KIN if rule in kin), (rule,))]
+        if sum(spell.volume_m3 for own in together for spell in own) > VOLUME_TOLERANCE_M3:
             for spell in found:
-                if spell.volume_m3 > VOLUME_TOLERANCE_M3 / (2 * len(found)):
-                    by = f" of {figure(spell.limit_m3h)} m3/h by up to {figure(spell.worst_m3h)} m3/h" * (
-                        rule != "wrong_batch"
-                    )
+                if spell.volume_m3 > VOLUME_TOLERANCE_M3 / (2 * sum(map(len, together))):
+                    by = f" of {figure(spell.limit_m3h)} m3/h by up to {figure(spell.worst_m3h)} m3/h"
+                    by = by if rule.startswith(("injection", "segment", "station")) else ""
                     detail = f"{_FLOW_RULES[rule]}{by} ({figure(spell.volume_m3)} m3 in all)"
                     yield Violation(rule, place, spell.from_h, spell.to_h, detail)
 

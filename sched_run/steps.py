@@ -176,7 +176,7 @@ def _known_batches(snapshot: Snapshot, tables: Tables) -> dict[str, str]:
 
 
 def _without_bygones(snapshot: Snapshot, tables: Tables, product_of: dict[str, str]) -> tuple[Tables, set[str]]:
-    """Leave out the rows that have expired, and closed demands whose batch is forgotten. Returns those demands' keys."""
+    """Leave out expired rows, and closed demands whose batch is forgotten. Returns those demands' keys."""
     demands, forgotten = [], set()
     for row in tables["station_demands"]:
         key = "" if row["batch"] in product_of else closed_key(row["station"], row["batch"], row["volume_m3"])

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sched_core.model.line import TINY, Floats, Ints, Line
+from sched_core.model.arrays import TINY, Floats, Ints
+from sched_core.model.line import Line
 
 _GRID_POINTS = 1500
 _GRID_CELLS = 3_000_000
@@ -25,32 +26,32 @@ class Arrivals:
     @property
     def latest_end(self) -> Floats:
         """When the next batch must have arrived."""
-        last = self.line.passage_batch == self.line.last_batch[self.line.passage_station]
+        last = self.line.passages.batch == self.line.passages.last_batch[self.line.passages.station]
         return np.where(last, np.inf, np.roll(self.latest, -1))
 
     def sure_floors(self, start: Floats, end: Floats, *passages: Ints) -> Floats:
         """By entry and segment: a minimum flow that holds between those hours while those passages are under way."""
         line = self.line
-        period = np.searchsorted(line.marks, (start + end) / 2) - 1
-        stations = (line.passage_station[:, None] == np.arange(line.depots + 2)).T
+        period = np.searchsorted(line.periods.marks, (start + end) / 2) - 1
+        stations = (line.passages.station[:, None] == np.arange(line.depots + 2)).T
         # A station has at least the batch that must have reached it by the start, and at most what can by the end.
         oldest = np.column_stack([np.searchsorted(self.latest[own], start, "right") for own in stations]) - 1
         newest = np.column_stack([np.searchsorted(self.earliest[own], end, "left") for own in stations]) - 1
-        oldest, newest = oldest.clip(0) + line.first_batch, newest.clip(0) + line.first_batch
-        oldest[:, 0] = newest[:, 0] = line.injecting[period]
+        oldest, newest = oldest.clip(0) + line.passages.first_batch, newest.clip(0) + line.passages.first_batch
+        oldest[:, 0] = newest[:, 0] = line.periods.injecting[period]
         places = np.arange(line.depots + 2)
         for passage in passages:
-            station, batch = line.passage_station[passage, None], line.passage_batch[passage, None]
+            station, batch = line.passages.station[passage, None], line.passages.batch[passage, None]
             oldest = np.where((places <= station) & (places > 0), np.maximum(oldest, batch), oldest)
             newest = np.where(places >= station, np.minimum(newest, batch), newest)
-        behind, ahead = line.interfaces[oldest], line.interfaces[newest]
+        behind, ahead = line.limits.interfaces[oldest], line.limits.interfaces[newest]
         # Where the flow can stop behind an interface, a whole batch can be drawn, and its interfaces vanish with it.
         if line.case.interface_rule == "line":
-            mixed = (behind[:, :1] > ahead[:, -1:]) & (line.raised_flow[-1] > 0)
+            mixed = (behind[:, :1] > ahead[:, -1:]) & (line.limits.raised_flow[-1] > 0)
         else:
-            mixed = (behind[:, :-1] > ahead[:, 1:]) & line.raised_flow.all()
-        floors = np.where(mixed, line.raised_flow, line.min_flow)
-        sure: Floats = floors * (line.rate[period] > 0)[:, None]
+            mixed = (behind[:, :-1] > ahead[:, 1:]) & line.limits.raised_flow.all()
+        floors = np.where(mixed, line.limits.raised_flow, line.limits.min_flow)
+        sure: Floats = floors * (line.periods.rate[period] > 0)[:, None]
         return sure
 
 
@@ -58,15 +59,15 @@ def arrival_windows(line: Line, least: Floats, most: Floats, budget: float = np.
     """Bounds that hold for every legal plan in which each operation draws between ``least`` and ``most``, and the
     operations deviate by no more than ``budget`` in all."""
     points = max(50, min(_GRID_POINTS, _GRID_CELLS // len(line.head)))
-    grid = np.union1d(np.linspace(0, line.marks[-1], points), line.marks)
-    pumped = np.interp(grid, line.marks, line.pumped_by)
-    earliest, latest = np.zeros((2, len(line.passage_size)))
+    grid = np.union1d(np.linspace(0, line.periods.marks[-1], points), line.periods.marks)
+    pumped = np.interp(grid, line.periods.marks, line.periods.pumped_by)
+    earliest, latest = np.zeros((2, len(line.passages.size)))
     arrivals = Arrivals(line, earliest, latest)
     # By batch and hour: bounds on what the stations so far have drawn of that batch and of later ones.
     each, met = np.zeros((2, 2, len(line.head), len(grid)))  # within their own limits, and meeting their demands
     for station in range(1, line.depots + 2):
-        own = line.passage[station, line.first_batch[station] : line.last_batch[station] + 1]
-        batches = line.passage_batch[own[1:]]
+        own = line.passages.at[station, line.passages.first_batch[station] : line.passages.last_batch[station] + 1]
+        batches = line.passages.batch[own[1:]]
         due = pumped - (line.position[station] - line.head[batches, None])
         low, high = (
             np.maximum(each[0, batches], met[0, batches] - budget),
@@ -81,26 +82,32 @@ def arrival_windows(line: Line, least: Floats, most: Floats, budget: float = np.
         latest[own[1:]] = np.minimum.accumulate(last[::-1])[::-1]
         if station <= line.depots:
             each += _draws(arrivals, station, grid, least, most)
-            met += _draws(arrivals, station, grid, line.demand, line.demand)
+            met += _draws(arrivals, station, grid, line.operations.wanted, line.operations.wanted)
     return arrivals
 
 
 def _draws(arrivals: Arrivals, station: int, grid: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
     """Bounds on what one station has drawn of each batch and all later ones, by each hour."""
     line = arrivals.line
-    rate = np.minimum(line.max_draw[station], line.rate - line.min_flow[station:].max()).clip(0) * line.open[:, station]
-    by_mark = np.concatenate([[0.0], np.cumsum(rate * np.diff(line.marks))])
-    able = np.interp(grid, line.marks, by_mark)
-    own = np.flatnonzero(line.station == station)
-    passage = line.passage[station, line.batch[own]]
-    opens = np.maximum(arrivals.earliest[passage], line.marks[line.first_period[own]])
-    closes = np.minimum(arrivals.latest_end[passage], line.marks[line.end_period[own]])
-    before, until = np.interp(opens, line.marks, by_mark)[:, None], np.interp(closes, line.marks, by_mark)[:, None]
+    rate = (
+        np.minimum(line.limits.max_draw[station], line.periods.rate - line.limits.min_flow[station:].max()).clip(0)
+        * line.limits.open[:, station]
+    )
+    by_mark = np.concatenate([[0.0], np.cumsum(rate * np.diff(line.periods.marks))])
+    able = np.interp(grid, line.periods.marks, by_mark)
+    own = np.flatnonzero(line.operations.station == station)
+    passage = line.passages.at[station, line.operations.batch[own]]
+    opens = np.maximum(arrivals.earliest[passage], line.periods.marks[line.operations.first_period[own]])
+    closes = np.minimum(arrivals.latest_end[passage], line.periods.marks[line.operations.end_period[own]])
+    before, until = (
+        np.interp(opens, line.periods.marks, by_mark)[:, None],
+        np.interp(closes, line.periods.marks, by_mark)[:, None],
+    )
     low, high = np.zeros((2, len(line.head), len(grid)))
-    low[line.batch[own]] = (least[own, None] - (until - np.maximum(able, before)).clip(0)).clip(0)
-    high[line.batch[own]] = np.minimum(most[own, None], (np.minimum(able, until) - before).clip(0))
+    low[line.operations.batch[own]] = (least[own, None] - (until - np.maximum(able, before)).clip(0)).clip(0)
+    high[line.operations.batch[own]] = np.minimum(most[own, None], (np.minimum(able, until) - before).clip(0))
     since = np.full(len(line.head), np.inf)
-    since[: line.last_batch[station] + 1] = 0.0
-    since[line.passage_batch[line.passage_station == station]] = arrivals.earliest[line.passage_station == station]
-    at_most = (able - np.interp(since, line.marks, by_mark)[:, None]).clip(0)
+    since[: line.passages.last_batch[station] + 1] = 0.0
+    since[line.passages.batch[line.passages.station == station]] = arrivals.earliest[line.passages.station == station]
+    at_most = (able - np.interp(since, line.periods.marks, by_mark)[:, None]).clip(0)
     return low[::-1].cumsum(axis=0)[::-1], np.minimum(high[::-1].cumsum(axis=0)[::-1], at_most)

@@ -9,7 +9,8 @@ import numpy as np
 from sched_core.bounds.arrivals import arrival_windows
 from sched_core.bounds.relaxation import Relaxation, Relaxed
 from sched_core.effort import Effort
-from sched_core.model.line import Ints, Line
+from sched_core.model.arrays import Ints
+from sched_core.model.line import Line
 from sched_core.model.simplex import Basis
 
 _LARGEST_LP = 20_000  #: columns; a larger relaxation takes longer than the search, and only `supply_bound` is used
@@ -27,17 +28,26 @@ def supply_bound(line: Line) -> float:
     The stations up to one that draws cannot take more than there is, less the minimum flow that passes meanwhile.
     And no station gets more than its top rate's share of the slowest flow that can reach it.
     """
-    if not len(line.demand):
+    if not len(line.operations):
         return 0.0
-    passage = line.passage[line.station, line.batch]
-    size, top = line.passage_size[passage], line.max_draw[line.station]
-    floor = np.maximum.accumulate(line.min_flow[::-1])[::-1][line.station]
-    asked = np.zeros(line.passage.shape)
-    asked[line.station, line.batch] = line.demand
-    together = (asked.cumsum(axis=0)[line.station, line.batch] + line.demand * floor / top - size) / (1 + floor / top)
-    slowest = np.maximum(line.rate[line.rate > 0].min() - line.max_draw.cumsum()[line.station - 1], top + floor)
-    by_batch = np.bincount(line.batch, (line.demand - size * top / slowest).clip(0), len(line.head))
-    np.maximum.at(by_batch, line.batch, together)
+    passage = line.operations.passage
+    size, top = line.passages.size[passage], line.limits.max_draw[line.operations.station]
+    floor = np.maximum.accumulate(line.limits.min_flow[::-1])[::-1][line.operations.station]
+    asked = np.zeros(line.passages.at.shape)
+    asked[line.operations.station, line.operations.batch] = line.operations.wanted
+    together = (
+        asked.cumsum(axis=0)[line.operations.station, line.operations.batch]
+        + line.operations.wanted * floor / top
+        - size
+    ) / (1 + floor / top)
+    slowest = np.maximum(
+        line.periods.rate[line.periods.rate > 0].min() - line.limits.max_draw.cumsum()[line.operations.station - 1],
+        top + floor,
+    )
+    by_batch = np.bincount(
+        line.operations.batch, (line.operations.wanted - size * top / slowest).clip(0), len(line.head)
+    )
+    np.maximum.at(by_batch, line.operations.batch, together)
     return float(by_batch.sum())
 
 
@@ -47,17 +57,22 @@ def rising_bounds(effort: Effort, known: float, fine: bool = False) -> Iterator[
     Only plans at least as good as the known one matter. That limits each volume, and so each arrival, which
     tightens the relaxation, whose prices limit the volumes further. Then branch and bound settles the arrivals.
     """
-    line, edges = effort.line, effort.line.marks
+    line, edges = effort.line, effort.line.periods.marks
     if fine:
         slots = [np.linspace(a, b, int((b - a) / _FINE_SLOT_H) + 2) for a, b in pairwise(edges)]
         # Nothing slows a head before the first station, so its arrival there is as fixed as a change of rate.
-        reaching = np.interp(line.position[1] - line.head, line.pumped_by, line.marks)
+        reaching = np.interp(line.position[1] - line.head, line.periods.pumped_by, line.periods.marks)
         edges = np.unique(np.concatenate([*slots, reaching]))
-        edges = edges[np.isin(edges, line.marks) | (np.abs(edges[:, None] - line.marks).min(axis=1) > _MARGIN)]
+        edges = edges[
+            np.isin(edges, line.periods.marks) | (np.abs(edges[:, None] - line.periods.marks).min(axis=1) > _MARGIN)
+        ]
     if len(edges) * (line.depots + 1) > _LARGEST_LP / 4:
         return
-    size = line.passage_size[line.passage[line.station, line.batch]]
-    least, most = (line.demand - known).clip(0), np.maximum(line.demand, np.minimum(line.demand + known, size))
+    size = line.passages.size[line.operations.passage]
+    least, most = (
+        (line.operations.wanted - known).clip(0),
+        np.maximum(line.operations.wanted, np.minimum(line.operations.wanted + known, size)),
+    )
     bound = 0.0
     for _ in range(_TIGHTENINGS):
         relaxation = Relaxation(arrival_windows(line, least, most, known + _MARGIN), least, most, edges)
@@ -68,8 +83,8 @@ def rising_bounds(effort: Effort, known: float, fine: bool = False) -> Iterator[
         gap, gain, bound = known - root.deviation + _MARGIN, root.deviation - bound, root.deviation
         if not 0 < gap < np.inf or gain < 0.05 * gap or len(relaxation.hours) > _LARGEST_LP / 8:
             break
-        least = np.maximum(least, line.demand - gap / root.short_price)
-        most = np.minimum(most, line.demand + gap / root.over_price)
+        least = np.maximum(least, line.operations.wanted - gap / root.short_price)
+        most = np.minimum(most, line.operations.wanted + gap / root.over_price)
     for bound in _branch(effort, relaxation, root):
         yield min(known, bound - _MARGIN)
 

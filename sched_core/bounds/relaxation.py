@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sched_core.bounds.arrivals import Arrivals
-from sched_core.model.line import TINY, Floats, Ints
+from sched_core.model.arrays import TINY, Floats, Ints, ranges
 from sched_core.model.simplex import INF, Basis, Optimum, Program
 
 
@@ -26,13 +26,6 @@ class Relaxed:
     branches: tuple[Ints, ...]  #: ways to narrow the LP that between them keep every legal plan
 
 
-def _ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
-    """Every pair (k, value) with start[k] <= value < stop[k]."""
-    count = (stop - start).clip(0)
-    owner = np.arange(len(start)).repeat(count)
-    return owner, np.arange(len(owner)) + (start - count.cumsum() + count)[owner]
-
-
 class Relaxation:
     """For plans in which each operation draws between ``least`` and ``most``, with arrivals to match."""
 
@@ -40,19 +33,19 @@ class Relaxation:
         line = self.line = arrivals.line
         self.arrivals, self.edges = arrivals, edges
         self.program = program = Program("dual", 1e-7)
-        self.period = np.searchsorted(line.marks, (edges[:-1] + edges[1:]) / 2) - 1
+        self.period = np.searchsorted(line.periods.marks, (edges[:-1] + edges[1:]) / 2) - 1
         self.slot, self.passage = np.nonzero(
             (arrivals.earliest < edges[1:, None]) & (arrivals.latest_end > edges[:-1, None])
         )
-        self.station, self.operation = line.passage_station[self.passage], line.operation[self.passage]
+        self.station, self.operation = line.passages.station[self.passage], line.operations.on_passage[self.passage]
         self.draws = np.flatnonzero(line.may_draw(self.period[self.slot], self.operation))
         self.top_rate = np.zeros(len(self.slot))
-        self.top_rate[self.draws] = line.max_draw[self.station[self.draws]]
+        self.top_rate[self.draws] = line.limits.max_draw[self.station[self.draws]]
         self._list_spells()
         self.drawn = program.columns("drawn", self.draws)
-        every = np.arange(len(line.demand))
-        self.met = program.columns("met", every, -1.0, least, line.demand)
-        self.over = program.columns("over", every, 1.0, high=most - line.demand)
+        every = np.arange(len(line.operations))
+        self.met = program.columns("met", every, -1.0, least, line.operations.wanted)
+        self.over = program.columns("over", every, 1.0, high=most - line.operations.wanted)
         unfinished = np.isinf(arrivals.latest_end)
         self.unarrived = program.columns("unarrived", np.arange(len(unfinished)), high=np.where(unfinished, INF, 0))
         self._link_spells()
@@ -62,12 +55,12 @@ class Relaxation:
 
     def _list_spells(self) -> None:
         line, edges, opens, closes = self.line, self.edges, self.arrivals.earliest, self.arrivals.latest_end
-        batch = line.passage_batch[self.passage]
+        batch = line.passages.batch[self.passage]
         place = (self.slot * (line.depots + 2) + self.station) * len(line.head)
         # Upstream of a visit is any visit of the same or a later batch. The source is stood in for by the visit itself.
         behind = np.searchsorted(place + batch, [place - len(line.head) + batch, place])
         visits = np.arange(len(place))
-        down, up = _ranges(*np.where(self.station == 1, [visits, visits + 1], behind))
+        down, up = ranges(*np.where(self.station == 1, [visits, visits + 1], behind))
         start = np.max([opens[self.passage[up]], opens[self.passage[down]], edges[self.slot[up]]], axis=0)
         end = np.min([closes[self.passage[up]], closes[self.passage[down]], edges[self.slot[up] + 1]], axis=0)
         up, down, start, end = (column[start < end] for column in (up, down, start, end))
@@ -86,8 +79,9 @@ class Relaxation:
         drawable = able.cumsum(axis=1)[slot, (segment - 1).clip(0)] + self.top_rate[up] * (segment > 0)
         sure = self.arrivals.sure_floors(start, end, self.passage[up], self.passage[down])
         floor = np.maximum.accumulate(sure[:, ::-1], axis=1)[np.arange(len(up)), -1 - segment]
-        rate = line.rate[self.period[slot]]
-        return np.maximum(rate - drawable, floor), np.minimum(rate, np.minimum.accumulate(line.max_flow)[segment])
+        rate = line.periods.rate[self.period[slot]]
+        ceiling = np.minimum.accumulate(line.limits.max_flow, axis=1)[self.period[slot], segment]
+        return np.maximum(rate - drawable, floor), np.minimum(rate, ceiling)
 
     def _link_spells(self) -> None:
         """The first segment's spells fill each slot. A visit lasts as long seen from either side of its station, and
@@ -108,45 +102,45 @@ class Relaxation:
     def _balance_passages(self) -> None:
         """Equations 14 and 19."""
         program, line = self.program, self.line
-        demand = program.rows("demand", np.arange(len(line.demand)), 0.0, 0.0)
+        demand = program.rows("demand", np.arange(len(line.operations)), 0.0, 0.0)
         program.entries.add(demand[self.operation[self.draws]], self.drawn, 1.0)
-        rows = program.rows("passage", np.arange(len(line.passage_size)), line.passage_size, line.passage_size)
+        rows = program.rows("passage", np.arange(len(line.passages.size)), line.passages.size, line.passages.size)
         program.entries.add(rows[self.passage[self.down]], self.hours, self.flow)
         program.entries.add(rows, self.unarrived, 1.0)
         for columns in (self.met, self.over):
             program.entries.add(demand, columns, -1.0)
-            program.entries.add(rows[line.taken_from], columns[line.taker], 1.0)
+            program.entries.add(rows[line.operations.taken_from], columns[line.operations.taker], 1.0)
 
     def _cross_segments(self) -> None:
         """While a head is in a segment, the flow there adds up to its way, less what is left at the horizon."""
         program, line = self.program, self.line
-        segment, batch = _ranges(line.first_batch[2:] + 1, line.last_batch[1:-1] + 1)
+        segment, batch = ranges(line.passages.first_batch[2:] + 1, line.passages.last_batch[1:-1] + 1)
         segment += 1
         way = line.position[segment + 1] - np.maximum(line.head[batch], line.position[segment])
-        reached = batch <= line.last_batch[segment + 1]
-        row = np.full(line.passage.shape, -1)
+        reached = batch <= line.passages.last_batch[segment + 1]
+        row = np.full(line.passages.at.shape, -1)
         row[segment, batch] = rows = program.rows("crossing", np.arange(len(way)), np.where(reached, way, -INF), way)
-        at_ends = line.passage_batch[self.passage[[self.down, self.up]]]
-        spell, head = _ranges(at_ends[0] + 1, at_ends[1] + 1)
+        at_ends = line.passages.batch[self.passage[[self.down, self.up]]]
+        spell, head = ranges(at_ends[0] + 1, at_ends[1] + 1)
         program.entries.add(row[self.segment[spell], head], self.hours[spell], self.flow[spell])
         unfinished = np.isinf(self.arrivals.latest_end)
         for station, sign in ((segment[reached] + 1, 1.0), (segment[reached], -1.0)):
-            crossing, ahead = _ranges(line.first_batch[station], batch[reached])
-            passage = line.passage[station[crossing], ahead]
+            crossing, ahead = ranges(line.passages.first_batch[station], batch[reached])
+            passage = line.passages.at[station[crossing], ahead]
             left = unfinished[passage]
             program.entries.add(rows[reached][crossing[left]], self.unarrived[passage[left]], sign)
 
     def _hold_tanks(self) -> None:
         """No tank is over its capacity at the end of a slot."""
         program, line, slots = self.program, self.line, len(self.period)
-        tank, slot = np.divmod(np.arange(len(line.tank_level) * slots), slots)
-        keys = tank * slots + slot
-        level = program.columns("level", keys, high=line.tank_capacity[tank])
-        sold = line.tank_sales[tank] * np.diff(self.edges)[slot]
-        rows = program.rows("level", keys, high=sold - line.tank_level[tank] * (slot == 0))
+        tank, slot = np.divmod(np.arange(len(line.tanks.level) * slots), slots)
+        keys = np.arange(len(tank))
+        level = program.columns("level", keys, high=line.tanks.capacity[tank])
+        sold = line.tanks.sales[tank] * np.diff(self.edges)[slot]
+        rows = program.rows("level", keys, high=sold - line.tanks.level[tank] * (slot == 0))
         program.entries.add(rows, level, -1.0)
         program.entries.add(rows[slot > 0], level[slot > 0] - 1, 1.0)
-        into = line.tank[self.operation[self.draws]]
+        into = line.operations.tank[self.operation[self.draws]]
         program.entries.add(rows[(into * slots + self.slot[self.draws])[into >= 0]], self.drawn[into >= 0], 1.0)
 
     def solve(self, barred: Ints, start: Basis | None, time_limit_s: float) -> Relaxed | None:
@@ -156,7 +150,7 @@ class Relaxation:
             nothing = np.zeros(len(self.met))
             return Relaxed(INF, nothing, nothing, None, ()) if optimum == "infeasible" else None
         costs = optimum.reduced_costs
-        deviation = optimum.objective + float(self.line.demand.sum())
+        deviation = optimum.objective + float(self.line.operations.wanted.sum())
         branches = tuple(np.concatenate([barred, more]) for more in self._branches(optimum.values))
         return Relaxed(deviation, (-costs[self.met]).clip(TINY), costs[self.over].clip(TINY), optimum.basis, branches)
 
@@ -168,12 +162,12 @@ class Relaxation:
         line, slots = self.line, len(self.period)
         station, batch, slot = (
             self.station[self.down],
-            line.passage_batch[self.passage[self.down]],
+            line.passages.batch[self.passage[self.down]],
             self.slot[self.down],
         )
-        volume = np.zeros((*line.passage.shape, slots + 1))  # the last slot is beyond the horizon
+        volume = np.zeros((*line.passages.at.shape, slots + 1))  # the last slot is beyond the horizon
         np.add.at(volume, (station, batch, slot), values[self.hours] * self.flow)
-        volume[line.passage_station, line.passage_batch, slots] = values[self.unarrived]
+        volume[line.passages.station, line.passages.batch, slots] = values[self.unarrived]
         early = volume[:, ::-1].cumsum(axis=1)[:, ::-1].cumsum(axis=2)[:, 1:, :-1]
         late = volume[..., ::-1].cumsum(axis=2)[..., ::-1].cumsum(axis=1)[:, :-1, 1:]
         clash = np.minimum(early, late)
@@ -182,6 +176,6 @@ class Relaxation:
         # Clashes at the horizon cost the bound most, so they are settled first.
         clash[..., -1] *= 1e6
         i, ahead, until = np.unravel_index(clash.argmax(), clash.shape)
-        unarrived = self.unarrived[(line.passage_station <= i) & (line.passage_batch <= ahead)]
+        unarrived = self.unarrived[(line.passages.station <= i) & (line.passages.batch <= ahead)]
         arrived = np.concatenate([unarrived, self.hours[(station <= i) & (batch <= ahead) & (slot > until)]])
         return arrived, self.hours[(station >= i) & (batch > ahead) & (slot <= until)]

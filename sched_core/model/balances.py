@@ -9,12 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from sched_core.model.arrays import Bools, Floats, Ints, key_of
 from sched_core.model.goal import PENALTY, Goal
-from sched_core.model.line import Bools, Floats, Ints
 from sched_core.model.order import Order
-from sched_core.model.schedule import Schedule, totals
+from sched_core.model.schedule import Schedule
 from sched_core.model.simplex import INF, Basis, Entries, Method, Optimum, Program
-from sched_core.model.stretch import Frame
 
 
 @dataclass(frozen=True)
@@ -41,8 +40,8 @@ class Balances:
 
     method: Method = "primal"
 
-    def __init__(self, order: Order, frame: Frame, goal: Goal) -> None:
-        self.order, self.line, self.frame, self.goal = order, order.line, frame, goal
+    def __init__(self, order: Order, goal: Goal) -> None:
+        self.order, self.line, self.goal = order, order.line, goal
         self.program = Program(self.method, self.line.precision)
         self.window, self.station = order.cells
         self.on_hours, self.on_volumes = Entries(), Entries()
@@ -52,7 +51,7 @@ class Balances:
         self._balance_passages()
         self._share_shortage()
         self._keep_caps()
-        for tank in np.unique(self.line.tank[self.line.tank >= 0]).tolist():
+        for tank in np.unique(self.line.operations.tank[self.line.operations.tank >= 0]).tolist():
             self._hold_tank(tank)
 
     def _balance(self, family: str, keys: Ints, volume: Floats) -> Ints:
@@ -61,35 +60,26 @@ class Balances:
 
     def _fill_periods(self) -> None:
         """Equations 6, 12 and 13: the windows between two fixed hours fill the time between them."""
-        period = self.order.period
-        periods = np.arange(period[0], period[-1] + 1)
-        rows = self.program.rows("period", periods, self.frame.period_hours[periods], self.frame.period_hours[periods])
-        self.on_hours.add(rows[period - period[0]], np.arange(len(period)), 1.0)
+        period, hours = self.order.period, self.line.periods.hours
+        rows = self._balance("period", np.arange(len(hours)), hours)
+        self.on_hours.add(rows[period], np.arange(len(period)), 1.0)
 
     def _meet_demands(self) -> None:
         """Equations 2 to 5 and 14. A volume is ``met`` up to its demand, and ``over`` beyond."""
-        program, frame, demand = self.program, self.frame, self.line.demand
-        free = np.isnan(frame.held)
-        operation = self.order.operation[self.window, self.station]
-        self.free = np.flatnonzero(free)
-        self.met, self.over = np.full((2, len(demand)), -1)
-        self.met[free] = program.columns("met", self.free, -self.goal.short_cost[free], high=demand[free])
-        self.over[free] = program.columns("over", self.free, self.goal.over_cost[free])
-        present = np.union1d(operation, self.free)
-        volume = (np.where(free, 0.0, frame.held) - frame.frozen)[present]
-        row = np.full(len(demand), -1)
-        row[present] = self._balance("demand", present, volume)
-        self.on_volumes.add(row[operation], np.arange(len(operation)), 1.0)
-        program.entries.add(row[free], self.met[free], -1.0)
-        program.entries.add(row[free], self.over[free], -1.0)
+        program, wanted = self.program, self.line.operations.wanted
+        every, operation = np.arange(len(wanted)), self.order.operation[self.window, self.station]
+        self.met = program.columns("met", every, -self.goal.short_cost, high=wanted)
+        self.over = program.columns("over", every, self.goal.over_cost)
+        rows = self._balance("demand", every, np.zeros(len(every)))
+        self.on_volumes.add(rows[operation], np.arange(len(operation)), 1.0)
+        program.entries.add(rows, self.met, -1.0)
+        program.entries.add(rows, self.over, -1.0)
 
     def _balance_passages(self) -> None:
         """Equation 19: between two arrivals a station receives the batch, less what is taken of it upstream."""
         program, line, order = self.program, self.line, self.order
-        count, stations = len(line.passage_size), line.depots + 1
-        free = np.isnan(self.frame.held[line.taker])
-        taker, taken_from = line.taker[free], line.taken_from[free]
-        size = self.frame.passage_size - totals(line.taken_from[~free], self.frame.held[line.taker[~free]], count)
+        count, stations = len(line.passages.size), line.depots + 1
+        taker, taken_from, size = line.operations.taker, line.operations.taken_from, line.passages.size
         present = np.zeros(count, dtype=bool)
         present[order.passage] = present[taken_from] = True
         self.passages = np.flatnonzero(present)
@@ -107,18 +97,20 @@ class Balances:
     def _share_shortage(self) -> None:
         """No member of a group is short by a larger fraction than the group pays for."""
         self.members = np.flatnonzero(self.goal.group >= 0)
-        self.share_rows = self.program.rows("share", self.members, low=self.line.demand[self.members])
+        self.share_rows = self.program.rows("share", self.members, low=self.line.operations.wanted[self.members])
         if len(self.members):
             cost = self.goal.group_cost
             worst = self.program.columns("worst", np.arange(len(cost)), cost)[self.goal.group[self.members]]
             self.program.entries.add(self.share_rows, self.met[self.members], 1.0)
-            self.program.entries.add(self.share_rows, worst, self.line.whole_demand[self.members])
+            self.program.entries.add(self.share_rows, worst, self.line.operations.total[self.members])
 
     def _keep_caps(self) -> None:
         """A later stage of the search gives up nothing that an earlier one won."""
         if caps := self.goal.caps:
             keys = np.arange(len(caps))
-            rows = self.program.rows("cap", keys, high=[cap.limit - self.line.demand[cap.short].sum() for cap in caps])
+            rows = self.program.rows(
+                "cap", keys, high=[cap.limit - self.line.operations.wanted[cap.short].sum() for cap in caps]
+            )
             short, over = [cap.short for cap in caps], [cap.over for cap in caps]
             self.program.entries.add(rows.repeat(list(map(len, short))), self.met[np.concatenate(short)], -1.0)
             self.program.entries.add(rows.repeat(list(map(len, over))), self.over[np.concatenate(over)], 1.0)
@@ -128,30 +120,29 @@ class Balances:
         """A level at the end of each *fill* is at least what the last level, the sales and the fill leave, and at
         least what the fill leaves in a dry tank. A fill is a run of windows in which the level cannot fall."""
         program, line, order = self.program, self.line, self.order
-        station, sales = line.tank_station[tank], line.tank_sales[tank]
-        cell = np.flatnonzero(line.tank[order.operation[self.window, self.station]] == tank)
+        station, sales = line.tanks.station[tank], line.tanks.sales[tank]
+        cell = np.flatnonzero(line.operations.tank[order.operation[self.window, self.station]] == tank)
         if not len(cell):
             return
         window = self.window[cell]
-        rising = line.min_draw[station] >= sales
+        rising = line.limits.min_draw[station] >= sales
         last = np.append(np.diff(window) > 1, True) if rising else np.ones(len(cell), dtype=bool)
         fill = np.cumsum(last) - last
         ends = window[last]
-        state = order.phase[ends, station] * 4096 + np.arange(len(ends)) if rising else order.fingerprint[ends]
-        keys = np.append(state, -1) * 1024 + tank  # the last level is the one at the end of the stretch
-        capacity = np.append(np.full(len(ends), line.tank_capacity[tank]), self.frame.tank_limit[tank])
-        level = program.columns("level", keys, high=capacity)
-        carried = program.rows("carried", keys, high=-self.frame.tank_level[tank] * (np.arange(len(keys)) == 0))
-        from_dry = program.rows("from dry", keys[:-1], high=0.0)
-        every = np.arange(len(order.period))
+        keys = key_of(order.phase[ends, station], np.arange(len(ends))) if rising else order.fingerprint[ends]
+        keys = key_of(keys, tank)
+        level = program.columns("level", keys, high=line.tanks.capacity[tank])
+        carried = program.rows("carried", keys, high=-line.tanks.level[tank] * (np.arange(len(keys)) == 0))
+        from_dry = program.rows("from dry", keys, high=0.0)
+        every = np.arange(ends[-1] + 1)
         program.entries.add(carried[1:], level[:-1], 1.0)
         self.on_hours.add(carried[np.searchsorted(ends, every)], every, -sales)
         self.on_hours.add(from_dry[fill], window, -sales)
         for rows in (carried, from_dry):
-            program.entries.add(rows, level[: len(rows)], -1.0)
+            program.entries.add(rows, level, -1.0)
             self.on_volumes.add(rows[fill], cell, 1.0)
         spill = self.make_elastic("spill", keys, carried)
-        program.entries.add(from_dry, spill[:-1], -1.0)
+        program.entries.add(from_dry, spill, -1.0)
 
     def make_elastic(self, family: str, keys: Ints, rows: Ints, sign: float = 1.0, cost: float = PENALTY) -> Ints:
         """Let these rows exceed their upper limits (sign 1) or lower limits (sign -1), at a penalty."""
@@ -183,11 +174,11 @@ class Balances:
 
     def timing(self, optimum: Optimum, schedule: Schedule, pressure: Floats, breach: float = 0.0) -> Timing:
         """Read the solution."""
-        unarrived, price = np.full((2, len(self.line.passage_size)), [[INF], [0.0]])
+        unarrived, price = np.full((2, len(self.line.passages.size)), [[INF], [0.0]])
         unarrived[self.passages] = optimum.values[self.unarrived]
         price[self.passages] = optimum.reduced_costs[self.unarrived]
-        worst_off = np.zeros(len(self.line.demand), dtype=bool)
+        worst_off = np.zeros(len(self.line.operations), dtype=bool)
         worst_off[self.members] = optimum.duals[self.share_rows] > 1e-6
         breach += sum(float(optimum.values[columns].sum()) for columns in self._breaches)
-        objective = optimum.objective + float((self.goal.short_cost * self.line.demand)[self.free].sum())
+        objective = optimum.objective + float((self.goal.short_cost * self.line.operations.wanted).sum())
         return Timing(schedule, objective, breach, pressure, unarrived, price, worst_off, optimum.basis)

@@ -2,203 +2,192 @@
 
 Rates are fractions of the top injection rate, and volumes are hours at that rate, so that the LPs look the same
 whatever the size of the line. Depots are stations 1 to n; station n + 1 is the terminal; segment s leaves station s.
+Batches are numbered in travelling order.
 """
+
+from __future__ import annotations
 
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sched_core.case import Case, Demand
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-
-TINY = 1e-9
-
-
-def random_codes(count: int) -> Ints:
-    """Fixed random numbers, whose sums serve as hashes."""
-    return np.random.default_rng(0).integers(2**48, size=count)
+from sched_core.figures import MET_WITHIN_M3
+from sched_core.model.arrays import TINY, Bools, Floats, Ints
+from sched_core.model.limits import Clock, Limits, edges_of_limits
 
 
 class Line:
-    """The arrays are indexed by:
-
-    - *batch*, in travelling order;
-    - *period*, the time between two events whose hours are fixed;
-    - *passage*, a batch at a station that it may reach within the horizon;
-    - *operation*, a demand that can be drawn at all;
-    - *phase*, a state of a chain of events. Chain 0 is the clock, and its phases are the periods. Chain i is station
-      i, which in each passage waits, draws, and waits again.
-    """
+    """The line's places and units, and its parts: periods, limits, passages, operations, phases and tanks."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
         self.unit_m3 = max(rate for _, _, rate in case.rate_periods) or 1.0
         #: to which the LPs keep their rows: the rules are judged in m3, whatever the size of the line
         self.precision = min(1e-7, max(1e-9, 5e-5 / self.unit_m3))
-        #: a deviation that nobody would notice: half a cubic metre, or less on a very small line
-        self.tolerance = min(0.5 / self.unit_m3, 2e-3)
+        #: a deviation that nobody would notice, and less on a very small line
+        self.tolerance = min(MET_WITHIN_M3 / self.unit_m3, 2e-3)
         self.depots = len(case.stations) - 2
         self.station_index = {station.name: i for i, station in enumerate(case.stations)}
         self.batch_index = {batch: j for j, batch in enumerate(case.heads_m3)}
         self.position = self.scaled([station.position_m3 for station in case.stations])
         self.head = self.scaled(list(case.heads_m3.values()))
-        self._read_limits()
-        self._read_periods()
-        self._read_passages()
-        self._read_operations()
-        self._read_phases()
+        clock = Clock(case)
+        self.periods = Periods(self, clock)
+        self.limits = Limits(case, clock, self.unit_m3, self.periods.marks, self.periods.rate)
+        self.passages = Passages(self)
+        self.operations = Operations(self)
+        self.phases = Phases(self)
+        self.tanks = Tanks(self)
 
     def scaled(self, values: list[float]) -> Floats:
         """Volumes in m3, or rates in m3/h, in the line's units."""
         return np.array([value / self.unit_m3 for value in values], dtype=float)
-
-    def _read_limits(self) -> None:
-        case = self.case
-        depots = case.stations[1:-1]
-        self.min_draw = self.scaled([0.0, *(station.min_rate_m3h or 0.0 for station in depots)])
-        self.max_draw = self.scaled([0.0, *(station.max_rate_m3h or 0.0 for station in depots)])
-        self.min_flow = self.scaled([segment.min_rate_m3h for segment in case.segments])
-        self.raised_flow = self.scaled([segment.interface_min_rate_m3h for segment in case.segments])
-        self.max_flow = self.scaled([segment.max_rate_m3h for segment in case.segments])
-        #: by batch: how many interfaces between families there are up to and including its head
-        self.interfaces = np.cumsum([0, *(a != b for a, b in pairwise(case.family_of.values()))])
-        # An interface that stands still at a station is in the next segment, but the LP could call it late.
-        # A sliver of flow keeps it moving wherever that would hide a raised minimum.
-        self.planned_raised_flow = self.raised_flow.copy()
-        if case.interface_rule == "segment":
-            stalls = np.flatnonzero((self.raised_flow[:-1] == 0) & (self.raised_flow[1:] > 0))
-            self.planned_raised_flow[stalls] = 1e-3 * self.raised_flow[stalls + 1]
-
-    def _read_periods(self) -> None:
-        case = self.case
-        starts, ends, rates = (np.array(column) for column in zip(*case.rate_periods, strict=True))
-        rates = rates / self.unit_m3
-        pumped = np.concatenate([[0.0], np.cumsum((ends - starts) * rates)])
-        self.pumped = float(pumped[-1])
-        entering = -self.head[1:][np.diff(self.interfaces) > 0]
-        entering = entering[(entering > 0) & (entering < self.pumped)]
-        during = np.searchsorted(pumped, entering) - 1
-        hours = [*starts, *(starts[during] + (entering - pumped[during]) / rates[during])]
-        hours += [hour for outage in case.outages for hour in (outage.from_h, outage.to_h)]
-        hours += [hour for d in case.demands for hour in (d.earliest_h, d.latest_h) if hour is not None]
-        marks = np.unique([0.0, case.horizon_h, *(hour for hour in hours if TINY < hour < case.horizon_h - TINY)])
-        self.marks: Floats = marks[np.concatenate([[True], np.diff(marks) > TINY / 2])]
-        middle = (self.marks[:-1] + self.marks[1:]) / 2
-        self.rate: Floats = rates[np.searchsorted(starts, middle) - 1]
-        self.pumped_by: Floats = np.concatenate([[0.0], np.cumsum(np.diff(self.marks) * self.rate)])
-        #: by period: a batch at the source; all of the period's are of one family
-        self.injecting = self.batch_at(-(self.pumped_by[:-1] + self.pumped_by[1:]) / 2)
-        #: by period and station
-        self.open: Bools = np.tile((self.rate > 0)[:, None], self.depots + 1)
-        for outage in case.outages:
-            self.open[(outage.from_h < middle) & (middle < outage.to_h), self.station_index[outage.station]] = False
 
     def batch_at(self, places: Floats) -> Ints:
         """The batch that is at each place at hour 0. A head that is exactly at a place has arrived there."""
         batches: Ints = np.searchsorted(-self.head, -places + 1e-12 * self.position[-1], side="right") - 1
         return batches
 
-    def _read_passages(self) -> None:
-        self.first_batch = self.batch_at(self.position)
-        self.last_batch = self.batch_at(self.position - self.pumped)
-        pairs = [(i, j) for i in range(1, self.depots + 2) for j in range(self.first_batch[i], self.last_batch[i] + 1)]
-        self.passage_station, self.passage_batch = np.array(pairs).T
-        #: by station and batch, or -1
-        self.passage = np.full((self.depots + 2, len(self.head)), -1)
-        self.passage[self.passage_station, self.passage_batch] = np.arange(len(pairs))
-        # The last batch never runs out: it covers the 0.5% by which the injections may fall short.
-        tail = np.append(self.head[1:], min(self.head[-1], -self.pumped) - 1.0)
-        front = np.minimum(self.head[self.passage_batch], self.position[self.passage_station])
-        #: how much of the batch is upstream of the station at hour 0
-        self.passage_size: Floats = front - tail[self.passage_batch]
-
-    def drawing_periods(self, demand: Demand) -> tuple[int, int]:
-        """The first period of a demand's delivery window, and the one after its last."""
-        middle = (self.marks[:-1] + self.marks[1:]) / 2
-        earliest = -np.inf if demand.earliest_h is None else demand.earliest_h
-        latest = np.inf if demand.latest_h is None else demand.latest_h
-        return int(np.searchsorted(middle, earliest)), int(np.searchsorted(middle, latest))
-
-    def _read_operations(self) -> None:
-        case = self.case
-        running = {(operation.station, operation.batch) for operation in case.in_progress}
-        tanks = {(tank.station, tank.product): t for t, tank in enumerate(case.tanks)}
-        self.demands: list[Demand] = []
-        table = []
-        for demand in sorted(case.demands, key=lambda d: (self.station_index[d.station], self.batch_index[d.batch])):
-            i, j = self.station_index[demand.station], self.batch_index[demand.batch]
-            first, last = self.drawing_periods(demand)
-            resumes = (demand.station, demand.batch) in running
-            over = resumes and (j != self.first_batch[i] or self.open[:first, i].any())
-            drawable = self.passage[i, j] >= 0 and self.max_draw[i] > 0 and self.open[first:last, i].any()
-            if demand.volume_m3 > 0 and drawable and not over:
-                self.demands.append(demand)
-                table.append(
-                    (i, j, first, last, resumes, tanks.get((demand.station, case.product_of[demand.batch]), -1))
-                )
-        columns = np.array(table, dtype=np.int64).reshape(-1, 6).T
-        self.station, self.batch, self.first_period, self.end_period, resumed, self.tank = columns
-        self.running: Bools = resumed > 0
-        #: an outage or the demand's window may keep the station from drawing while the line runs
-        self.pauses: Bools = (~self.open[self.rate > 0]).sum(axis=0)[self.station] > 0
-        self.pauses |= (self.first_period > 0) | (self.end_period < len(self.rate))
-        self.demand = self.scaled([demand.volume_m3 for demand in self.demands])
-        self.whole_demand = self.demand + self.scaled([demand.delivered_m3 or 0.0 for demand in self.demands])
-        #: what is demanded and cannot be drawn at all
-        self.lost_m3 = sum(d.volume_m3 for d in case.demands) - sum(d.volume_m3 for d in self.demands)
-        stations = case.stations
-        self.priority = np.array([stations[i].priority or i for i in self.station], dtype=np.int64)
-        #: by passage: the operation on it, or -1
-        self.operation = np.full(len(self.passage_size), -1)
-        self.operation[self.passage[self.station, self.batch]] = np.arange(len(self.demands))
-        downstream = self.passage[:, self.batch].T
-        takes = (np.arange(self.depots + 2) > self.station[:, None]) & (downstream >= 0)
-        #: pairs (operation, passage further down that the operation takes oil away from)
-        self.taker, self.taken_from = np.nonzero(takes)[0], downstream[takes]
-        self.tank_station = [self.station_index[tank.station] for tank in case.tanks]
-        self.tank_capacity = self.scaled([tank.capacity_m3 for tank in case.tanks])
-        self.tank_level = self.scaled([tank.level_m3 for tank in case.tanks])
-        self.tank_sales = self.scaled([tank.sales_m3h for tank in case.tanks])
-
-    def _read_phases(self) -> None:
-        phases = [(0, period, -1) for period in range(len(self.rate))]
-        for passage, (station, operation) in enumerate(zip(self.passage_station, self.operation, strict=True)):
-            if operation >= 0:
-                phases += [(station, passage, -1)] * (not self.running[operation]) + [(station, passage, operation)]
-            phases.append((station, passage, -1))
-        chain, self.phase_passage, self.phase_operation = np.array(phases, dtype=np.int64).T
-        #: by chain
-        self.first_phase: Ints = np.flatnonzero(np.diff(chain, prepend=-1))
-        last = np.flatnonzero(np.diff(chain, append=-1) | np.diff(self.phase_passage, append=-1))
-        #: by phase: the last phase of its passage
-        self.settled_phase: Ints = last[np.searchsorted(last, np.arange(len(chain)))]
-        self.phase_code: Ints = random_codes(len(chain))
-
     def may_draw(self, period: Ints, operation: Ints) -> Bools:
         """Whether operations can draw in periods. They pause in shutdowns and outages, and outside their windows."""
-        if not self.demands:
+        operations = self.operations
+        if not operations.demands:
             return np.zeros(np.broadcast(period, operation).shape, dtype=bool)
-        inside = (self.first_period[operation] <= period) & (period < self.end_period[operation])
-        allowed: Bools = (operation >= 0) & inside & self.open[period, self.station[operation]]
+        inside = (operations.first_period[operation] <= period) & (period < operations.end_period[operation])
+        allowed: Bools = (operation >= 0) & inside & self.limits.open[period, operations.station[operation]]
         return allowed
+
+    def floors(self, period: Ints, passing: Ints) -> Floats:
+        """The minimum flow by window and segment, given the batch that passes stations 1 to n + 1 in each window."""
+        behind = self.limits.interfaces[np.column_stack([self.periods.injecting[period], passing])]
+        return self.limits.floors(period, behind[:, :-1] != behind[:, 1:])
 
     def deviation_m3(self, offloaded: Floats) -> float:
         """Equation 1."""
-        return float(np.abs(offloaded - self.demand).sum() * self.unit_m3 + self.lost_m3)
+        return float(np.abs(offloaded - self.operations.wanted).sum() * self.unit_m3 + self.operations.lost_m3)
 
     def tolerance_at(self, bound: float) -> float:
         """How near to a lower bound a deviation has to be to count as proved."""
         return self.tolerance + (1e-4 * bound if bound < np.inf else 0.0)
 
-    def floors(self, period: Ints, passing: Ints) -> Floats:
-        """The minimum flow by window and segment, given the batch that passes stations 1 to n + 1 in each window."""
-        behind = self.interfaces[np.column_stack([self.injecting[period], passing])]
-        mixed = behind[:, :-1] != behind[:, 1:]
-        if self.case.interface_rule == "line":
-            mixed = mixed.any(axis=1, keepdims=True)
-        floors: Floats = np.where(mixed, self.planned_raised_flow, self.min_flow) * (self.rate[period] > 0)[:, None]
-        return floors
+
+class Periods:
+    """A *period* is the time between two *marks*, which are the events whose hours are fixed."""
+
+    def __init__(self, line: Line, clock: Clock) -> None:
+        case = line.case
+        starts, ends, rates = (np.array(column) for column in zip(*case.rate_periods, strict=True))
+        rates = rates / line.unit_m3
+        pumped = np.concatenate([[0.0], np.cumsum((ends - starts) * rates)])
+        entering = -line.head[1:][np.array([a != b for a, b in pairwise(case.family_of.values())], dtype=bool)]
+        entering = entering[(entering > 0) & (entering < pumped[-1])]
+        during = np.searchsorted(pumped, entering) - 1
+        hours = [
+            *starts,
+            *(starts[during] + (entering - pumped[during]) / rates[during]),
+            *edges_of_limits(case, clock),
+        ]
+        marks = np.unique([0.0, case.horizon_h, *(hour for hour in hours if TINY < hour < case.horizon_h - TINY)])
+        self.marks: Floats = marks[np.concatenate([[True], np.diff(marks) > TINY / 2])]
+        self.hours: Floats = np.diff(self.marks)
+        self.rate: Floats = rates[np.searchsorted(starts, self.marks[:-1] + self.hours / 2) - 1]
+        #: by mark
+        self.pumped_by: Floats = np.concatenate([[0.0], np.cumsum(self.hours * self.rate)])
+        #: a batch at the source; all of the period's are of one family
+        self.injecting = line.batch_at(-(self.pumped_by[:-1] + self.pumped_by[1:]) / 2)
+
+
+class Passages:
+    """A *passage* is a batch at a station that it may reach within the horizon."""
+
+    def __init__(self, line: Line) -> None:
+        pumped, stations = line.periods.pumped_by[-1], range(1, line.depots + 2)
+        #: by station
+        self.first_batch, self.last_batch = line.batch_at(line.position), line.batch_at(line.position - pumped)
+        pairs = [(i, j) for i in stations for j in range(self.first_batch[i], self.last_batch[i] + 1)]
+        self.station, self.batch = np.array(pairs).T
+        #: by station and batch: the passage, or -1
+        self.at = np.full((line.depots + 2, len(line.head)), -1)
+        self.at[self.station, self.batch] = np.arange(len(pairs))
+        # The last batch never runs out: it covers the 0.5% by which the injections may fall short.
+        tail = np.append(line.head[1:], min(line.head[-1], -pumped) - 1.0)
+        #: how much of the batch is upstream of the station at hour 0
+        self.size: Floats = np.minimum(line.head[self.batch], line.position[self.station]) - tail[self.batch]
+
+
+class Operations:
+    """An *operation* is a demand that can be drawn at all. They are in order of station, and then of batch."""
+
+    def __init__(self, line: Line) -> None:
+        case, limits, passages = line.case, line.limits, line.passages
+        running = {(operation.station, operation.batch) for operation in case.in_progress}
+        tanks = {(tank.station, tank.product): t for t, tank in enumerate(case.tanks)}
+        self.demands: list[Demand] = []
+        table = []
+        for demand in sorted(case.demands, key=lambda d: (line.station_index[d.station], line.batch_index[d.batch])):
+            i, j = line.station_index[demand.station], line.batch_index[demand.batch]
+            first, end = limits.window(demand)
+            resumes = (demand.station, demand.batch) in running
+            over = resumes and (j != passages.first_batch[i] or limits.open[:first, i].any())
+            drawable = passages.at[i, j] >= 0 and limits.max_draw[i] > 0 and limits.open[first:end, i].any()
+            if demand.volume_m3 > 0 and drawable and not over:
+                self.demands.append(demand)
+                tank = tanks.get((demand.station, case.product_of[demand.batch]), -1)
+                table.append((i, j, first, end, resumes, tank, case.stations[i].priority or i))
+        columns = np.array(table, dtype=np.int64).reshape(-1, 7).T
+        self.station, self.batch, self.first_period, self.end_period, resumed, self.tank, self.priority = columns
+        self.passage: Ints = passages.at[self.station, self.batch]
+        self.running: Bools = resumed > 0
+        #: an outage or the demand's window may keep the station from drawing while the line runs
+        self.pauses: Bools = (~limits.open[line.periods.rate > 0]).sum(axis=0)[self.station] > 0
+        self.pauses |= (self.first_period > 0) | (self.end_period < len(line.periods.rate))
+        #: what is still wanted, and that with what was delivered before hour 0
+        self.wanted = line.scaled([demand.volume_m3 for demand in self.demands])
+        self.total = self.wanted + line.scaled([demand.delivered_m3 or 0.0 for demand in self.demands])
+        #: what is demanded and cannot be drawn at all
+        self.lost_m3 = sum(d.volume_m3 for d in case.demands) - sum(d.volume_m3 for d in self.demands)
+        #: by passage: the operation on it, or -1
+        self.on_passage = np.full(len(passages.size), -1)
+        self.on_passage[self.passage] = np.arange(len(self.demands))
+        downstream = passages.at[:, self.batch].T
+        takes = (np.arange(line.depots + 2) > self.station[:, None]) & (downstream >= 0)
+        #: pairs (operation, passage further down that the operation takes oil away from)
+        self.taker, self.taken_from = np.nonzero(takes)[0], downstream[takes]
+
+    def __len__(self) -> int:
+        return len(self.demands)
+
+
+class Phases:
+    """A *phase* is a state of a chain of events.
+
+    Chain 0 is the clock, and its phases are the periods. Chain i is station i, which in each passage waits, draws, and
+    waits again.
+    """
+
+    def __init__(self, line: Line) -> None:
+        operations = line.operations
+        phases = [(0, period, -1) for period in range(len(line.periods.rate))]
+        for passage, (station, operation) in enumerate(zip(line.passages.station, operations.on_passage, strict=True)):
+            if operation >= 0:
+                waits = not operations.running[operation]
+                phases += [(station, passage, -1)] * waits + [(station, passage, operation)]
+            phases.append((station, passage, -1))
+        chain, self.passage, self.operation = np.array(phases, dtype=np.int64).T
+        #: by chain
+        self.first: Ints = np.flatnonzero(np.diff(chain, prepend=-1))
+        last = np.flatnonzero(np.diff(chain, append=-1) | np.diff(self.passage, append=-1))
+        #: the last phase of the same passage
+        self.settled: Ints = last[np.searchsorted(last, np.arange(len(chain)))]
+
+
+class Tanks:
+    """The case's tanks, in its order."""
+
+    def __init__(self, line: Line) -> None:
+        tanks = line.case.tanks
+        self.station = np.array([line.station_index[tank.station] for tank in tanks], dtype=np.int64)
+        self.capacity = line.scaled([tank.capacity_m3 for tank in tanks])
+        self.level = line.scaled([tank.level_m3 for tank in tanks])
+        self.sales = line.scaled([tank.sales_m3h for tank in tanks])

@@ -2,26 +2,26 @@
 
 import numpy as np
 
+from sched_core.model.arrays import Bools, Floats, key_of
 from sched_core.model.balances import Balances, Timing
 from sched_core.model.goal import Goal
-from sched_core.model.line import Bools, Floats
 from sched_core.model.order import Order
 from sched_core.model.simplex import INF, Basis, Entries
-from sched_core.model.stretch import Frame
 
 
-class WindowLP(Balances):
-    """An LP with a column for each window's length. Subclasses say how a cell's volume is made."""
+class OrderLP(Balances):
+    """A cell draws at its station's minimum rate, and for ``faster`` hours at the maximum."""
 
-    def __init__(self, order: Order, frame: Frame, goal: Goal) -> None:
-        super().__init__(order, frame, goal)
+    def __init__(self, order: Order, goal: Goal) -> None:
+        super().__init__(order, goal)
         self.recipe = Entries()
-        self.hours = self.program.columns("hours", order.fingerprint, high=frame.period_hours[order.period] + 1)
+        self.hours = self.program.columns("hours", order.fingerprint, high=self.line.periods.hours[order.period] + 1)
         self.recipe.add(np.arange(len(self.hours)), self.hours, 1.0)
         self.cell = len(self.hours) + np.arange(len(self.window))
-        self.cell_keys = order.fingerprint[self.window] + self.station
+        self.cell_keys = key_of(order.fingerprint[self.window], self.station)
         self._keep_minimum_flows()
         self._keep_maximum_flows()
+        self._limit_station_rates()
 
     def _keep_minimum_flows(self) -> None:
         """Equation 17. Flow only falls along the line, so a minimum needs no row if a later one is as high."""
@@ -29,21 +29,23 @@ class WindowLP(Balances):
         later = np.maximum.accumulate(floors[:, :0:-1], axis=1)[:, ::-1]
         highest = floors > np.column_stack([later, np.full(len(floors), -INF)])
         room = order.rate[:, None] - floors
-        self._limit_draws("floor", highest & ((order.drawing * self.line.max_draw).cumsum(axis=1) > room), room, 1.0)
+        self._limit_draws(
+            "floor", highest & ((order.drawing * self.line.limits.max_draw).cumsum(axis=1) > room), room, 1.0
+        )
 
     def _keep_maximum_flows(self) -> None:
         """Equation 18. A maximum needs no row if an earlier one is as low."""
-        order, ceilings = self.order, self.line.max_flow
-        lowest = ceilings < np.append(INF, np.minimum.accumulate(ceilings)[:-1])
+        order, ceilings = self.order, self.order.ceilings
+        lowest = np.diff(np.minimum.accumulate(ceilings, axis=1), prepend=INF) < 0
         surplus = order.rate[:, None] - ceilings
-        needed = lowest & ((order.drawing * self.line.min_draw).cumsum(axis=1) < surplus)
+        needed = lowest & ((order.drawing * self.line.limits.min_draw).cumsum(axis=1) < surplus)
         if needed.any():
             self._limit_draws("ceiling", needed, surplus, -1.0)
 
     def _limit_draws(self, family: str, needed: Bools, rate: Floats, sign: float) -> None:
         """What is drawn upstream of a segment is at most (sign 1) or at least (sign -1) a rate."""
         window, segment = np.nonzero(needed)
-        keys = self.order.fingerprint[window] + segment
+        keys = key_of(self.order.fingerprint[window], segment)
         rows = self.program.rows(family, keys, high=0.0)
         self.on_hours.add(rows, window, -sign * rate[needed])
         row_at = np.full(needed.shape, -1)
@@ -55,22 +57,14 @@ class WindowLP(Balances):
         unmet = sign * rate[needed] < 0
         self.make_elastic(family, keys[unmet], rows[unmet])
 
-
-class OrderLP(WindowLP):
-    """The paper's LP. A cell draws at its station's minimum rate, and for ``faster`` hours at the maximum."""
-
-    def __init__(self, order: Order, frame: Frame, goal: Goal) -> None:
-        super().__init__(order, frame, goal)
-        self._limit_station_rates()
-
     def _limit_station_rates(self) -> None:
         """Equations 15 and 16."""
-        program, low = self.program, self.line.min_draw[self.station]
+        program, low = self.program, self.line.limits.min_draw[self.station]
         faster, rows = program.columns("faster", self.cell_keys), program.rows("rate", self.cell_keys, high=0.0)
         program.entries.add(rows, faster, 1.0)
         program.entries.add(rows, self.hours[self.window], -1.0)
         self.recipe.add(self.cell, self.hours[self.window], low)
-        self.recipe.add(self.cell, faster, self.line.max_draw[self.station] - low)
+        self.recipe.add(self.cell, faster, self.line.limits.max_draw[self.station] - low)
 
     def time(self, start: Basis | None = None, time_limit_s: float = INF) -> Timing | None:
         """Solve the LP. None if the order is infeasible."""

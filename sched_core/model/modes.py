@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sched_core.model.arrays import TINY, Bools, Floats, Ints, key_of, row_keys
 from sched_core.model.balances import Balances, Timing
 from sched_core.model.goal import PENALTY, Goal
-from sched_core.model.line import TINY, Bools, Floats, Ints, random_codes
 from sched_core.model.order import Order
 from sched_core.model.simplex import INF, Basis, Entries
-from sched_core.model.stretch import Frame
 
-_RATE_CODES = random_codes(256) / 2**14
+_SAME_RATE = 1e-10
 _KEPT_FOR = 6  #: solves without being used
 _HABIT = 1e-4  #: the reward for each hour that is spent as the current plan spends it
 
@@ -44,27 +43,26 @@ class Modes:
 
     def keys(self) -> Ints:
         """A hash of each mode."""
-        keys: Ints = self.state + (self.rates * _RATE_CODES[: self.rates.shape[1]]).sum(axis=1).astype(np.int64)
-        return keys
+        return key_of(self.state, row_keys(np.rint(self.rates / _SAME_RATE).astype(np.int64)))
 
 
 class ModeLP(Balances):
     """One step of column generation. The timing is optimal for the order once none of its pressures is negative."""
 
-    def __init__(self, order: Order, frame: Frame, goal: Goal) -> None:
-        super().__init__(order, frame, goal)
+    def __init__(self, order: Order, goal: Goal) -> None:
+        super().__init__(order, goal)
         self._matrix = self.matrix()
-        self._limits = _Limits(order)
+        self._pricing = Pricing(order)
 
     def time(self, modes: Modes, start: Basis | None, time_limit_s: float = INF) -> tuple[Timing, Modes] | None:
         """Add the modes that the last solve's prices ask for, and solve. Returns the timing and the modes to keep."""
         order, program = self.order, self.program
         if start is not None:
             rates, pressure = self._cheapest_modes(program.duals_in(start))
-            wanted = ((pressure < -TINY) & (self._limits.clash == 0)) | (order.rate == 0)
+            wanted = ((pressure < -TINY) & (self._pricing.clash == 0)) | (order.rate == 0)
             modes += Modes.new(order.state[wanted], rates[wanted])
         modes, window, keys = self._placed(modes)
-        breach = self._limits.breach(window, modes.rates)
+        breach = self._pricing.breach(window, modes.rates)
         columns = program.columns("mode", keys, PENALTY * breach)
         usual = np.flatnonzero(modes.habit > 0)
         rewarded = program.columns("habit", keys[usual], PENALTY * breach[usual] - _HABIT, high=modes.habit[usual])
@@ -97,26 +95,26 @@ class ModeLP(Balances):
 
     def _cheapest_modes(self, duals: Floats) -> tuple[Floats, Floats]:
         """By window: the best rates at these prices, and the reduced cost of an hour at them."""
-        limits = self._limits
+        pricing = self._pricing
         per_hour, per_cell = np.split(-(duals @ self._matrix), [len(self.order.period)])
         per_volume = np.zeros(self.order.drawing.shape)
         per_volume[self.window, self.station] = per_cell
-        rates = limits.cheapest_rates(per_volume)
-        breach = limits.breach(np.arange(len(rates)), rates) * (limits.clash == 0)
-        return rates, per_hour + (per_volume * rates).sum(axis=1) + PENALTY * breach + limits.clash
+        rates = pricing.cheapest_rates(per_volume)
+        breach = pricing.breach(np.arange(len(rates)), rates) * (pricing.clash == 0)
+        return rates, per_hour + (per_volume * rates).sum(axis=1) + PENALTY * breach + pricing.clash
 
 
 def _least_onward(values: Floats) -> Floats:
     return np.minimum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
 
 
-class _Limits:
-    """Equations 15 to 18 for every window: limits on each rate, and on the sum of the rates up to each station."""
+class Pricing:
+    """The best mode for each window, within equations 15 to 18: limits on each rate, and on their running sum."""
 
     def __init__(self, order: Order) -> None:
         line = order.line
         self.order = order
-        self.low, self.high = order.drawing * line.min_draw, order.drawing * line.max_draw
+        self.low, self.high = order.drawing * line.limits.min_draw, order.drawing * line.limits.max_draw
         least, most = self.low.cumsum(axis=1), self.high.cumsum(axis=1)
         room = (order.rate[:, None] - order.floors).clip(0)
         #: by how much the minimum rates exceed what the minimum flows leave; such a window cannot open
@@ -126,13 +124,13 @@ class _Limits:
         self.room[:, 0] = 0.0
         # A maximum flow that the open stations cannot keep is kept as nearly as they can.
         reach = most + np.minimum.accumulate(self.room - most, axis=1)
-        self.need = np.minimum(order.rate[:, None] - line.max_flow, reach)
+        self.need = np.minimum(order.rate[:, None] - order.ceilings, reach)
         self.need[:, 0] = 0.0
 
     def breach(self, window: Ints, rates: Floats) -> Floats:
         """By mode: how far its flows are outside their limits."""
         flows = self.order.rate[window, None] - rates.cumsum(axis=1)
-        outside = np.maximum(flows - self.order.line.max_flow, self.order.floors[window] - flows)
+        outside = np.maximum(flows - self.order.ceilings[window], self.order.floors[window] - flows)
         total: Floats = (outside * (outside > TINY)).sum(axis=1)
         return total
 

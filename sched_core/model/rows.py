@@ -54,7 +54,7 @@ def rows_by_operation(schedule: Schedule) -> list[list[Row]]:
         # A row of no volume matters only where it keeps an operation unbroken.
         while rows and rows[-1].volume <= nothing:
             rows.pop()
-        while rows and rows[0].volume <= nothing and not line.running[operation]:
+        while rows and rows[0].volume <= nothing and not line.operations.running[operation]:
             rows.pop(0)
         if rows := [row for row in rows if row.end - row.start > _NO_PAUSE_H or row.volume > nothing]:
             found.append(rows)
@@ -74,10 +74,10 @@ def offloads_of(schedule: Schedule) -> tuple[Offload, ...]:
 
 
 def _offload(line: Line, row: Row) -> Offload:
-    demand, station = line.demands[row.operation], line.case.stations[line.station[row.operation]]
+    demand, station = line.operations.demands[row.operation], line.case.stations[line.operations.station[row.operation]]
     # Sums of window lengths miss the fixed hours by rounding, and a row should not reach into a shutdown.
     edges = np.array([row.start, row.end])
-    marks = line.marks[np.abs(line.marks[:, None] - edges).argmin(axis=0)]
-    start, end = np.where(np.abs(marks - edges) < line.precision, marks, edges).clip(0, line.marks[-1]).tolist()
+    marks = line.periods.marks[np.abs(line.periods.marks[:, None] - edges).argmin(axis=0)]
+    start, end = np.where(np.abs(marks - edges) < line.precision, marks, edges).clip(0, line.periods.marks[-1]).tolist()
     rate = min(max(row.rate * line.unit_m3, station.min_rate_m3h or 0.0), station.max_rate_m3h or 0.0)
     return Offload(demand.station, demand.batch, start, end, float(rate))

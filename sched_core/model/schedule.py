@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sched_core.model.line import Floats, Ints
+from sched_core.model.arrays import Floats, totals
 from sched_core.model.order import Order
 
 INSTANT_H = 1e-8  #: events nearer than this coincide
@@ -21,23 +21,11 @@ class Schedule:
 
     @cached_property
     def times(self) -> Floats:
-        """The edges of the windows, from the start of the stretch. Event e is at ``times[e + 1]``."""
+        """The edges of the windows. Event e is at ``times[e + 1]``."""
         return np.concatenate([[0.0], self.hours.cumsum()])
 
     @cached_property
     def offloaded(self) -> Floats:
         """By operation (equation 14)."""
         cells = self.order.cells
-        return totals(self.order.operation[cells], self.volumes[cells], len(self.order.line.demand))
-
-    @cached_property
-    def inflow(self) -> Floats:
-        """By passage: how much of the batch reaches the station."""
-        order = self.order
-        flows = (order.rate * self.hours)[:, None] - self.volumes.cumsum(axis=1)
-        return totals(order.passage.ravel(), flows.ravel(), len(order.line.passage_size))
-
-
-def totals(index: Ints, values: Floats, size: int) -> Floats:
-    """Sum the values that have the same index."""
-    return np.bincount(index, values, size).astype(float, copy=False)
+        return totals(self.order.operation[cells], self.volumes[cells], len(self.order.line.operations.wanted))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from sched_core.model.line import Floats, Ints
+from sched_core.model.arrays import Floats, Ints, key_of
 
 INF = float("inf")
 
@@ -65,7 +65,7 @@ class _Axis:
         self.blocks: list[tuple[int, Ints, tuple[ArrayLike, ...]]] = []
 
     def add(self, family: str, keys: Ints, *figures: ArrayLike) -> Ints:
-        self.blocks.append((self.size, keys + (crc32(family.encode()) << 28), figures))
+        self.blocks.append((self.size, key_of(keys, crc32(family.encode())), figures))
         self.size += len(keys)
         return np.arange(self.size - len(keys), self.size)
 

@@ -63,7 +63,7 @@ class Guided:
 
     def settle_shortage(self, position: Position) -> None:
         """Apply the case's shortage rule."""
-        if np.abs(position.offloaded - self.line.demand).sum() > self.line.tolerance:
+        if np.abs(position.offloaded - self.line.operations.wanted).sum() > self.line.tolerance:
             self.effort.allowance = _SHORTAGE
             searching = self.line.case.shortage_rule == "priority"
             Stages(position, self.effort, min(2, self._idle_iterations() // 2) if searching else 0).settle()
@@ -81,7 +81,7 @@ class Guided:
     def _raise_bound(self, bound: float) -> None:
         if bound > self.colony.target + self.line.precision:
             self.colony.target = bound
-        self.effort.raise_bound(self.colony.target * self.line.unit_m3 + self.line.lost_m3)
+        self.effort.raise_bound(self.colony.target * self.line.unit_m3 + self.line.operations.lost_m3)
 
     def _prove(self, fine: bool) -> None:
         if self.colony.reached(self.colony.best, self._tolerance()):

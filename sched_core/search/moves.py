@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sched_core.model.arrays import TINY, Bools, Floats, Ints, totals
 from sched_core.model.balances import Timing
-from sched_core.model.line import TINY, Bools, Floats, Ints
 from sched_core.model.modes import Modes
 from sched_core.model.order import Order
-from sched_core.model.schedule import INSTANT_H, Schedule, totals
+from sched_core.model.schedule import INSTANT_H, Schedule
 
 _NOISE = 0.3  #: relative, on each push, so that ants differ and degenerate prices do not trap them
 _TOGETHER = 1e7
@@ -22,15 +22,11 @@ class _Events:
     push: Floats  #: what an hour later would save
 
 
-def reorder(timing: Timing, rng: np.random.Generator) -> Order:
-    """Sort all events that coincide by how hard the LP's prices push them, in one move for the whole order."""
-    return _sorted(timing, _pushed(timing, rng), rng)
-
-
 def roam(timing: Timing, rng: np.random.Generator) -> tuple[Order, Modes]:
-    """`reorder`, after events that could be elsewhere to no effect have been moved at random.
+    """Sort all events that coincide by how hard the LP's prices push them, in one move for the whole order.
 
-    Also returns the modes that the schedule needs in the new order and did not have before.
+    First, events that could be elsewhere to no effect are moved at random. Also returns the modes that
+    the schedule needs in the new order and did not have before.
     """
     schedule, events = timing.schedule, _pushed(timing, rng)
     _move_operations(schedule, events, rng)
@@ -56,9 +52,8 @@ def _pushed(timing: Timing, rng: np.random.Generator) -> _Events:
 
 def _sorted(timing: Timing, events: _Events, rng: np.random.Generator) -> Order:
     order = timing.schedule.order
-    if order.to_horizon:
-        events = _cross_horizon(timing, events, rng)
-    return order.with_events(events.chain[np.lexsort((_pooled(events), events.instant))])
+    events = _cross_horizon(timing, events, rng)
+    return Order.whole(order.line, events.chain[np.lexsort((_pooled(events), events.instant))])
 
 
 def _cross_standstills(schedule: Schedule, events: _Events, rng: np.random.Generator) -> Ints:
@@ -74,7 +69,7 @@ def _cross_standstills(schedule: Schedule, events: _Events, rng: np.random.Gener
         side, moves = rng.integers(2), rng.random() < 0.7
         own = np.flatnonzero((events.chain == segment + 1) & (events.instant == k + side))
         # An end must not move later, nor a start earlier: the station would have to draw.
-        if len(own) and order.line.phase_operation[order.entered[own[-side]] - 1 + side] >= 0:
+        if len(own) and order.line.phases.operation[order.entered[own[-side]] - 1 + side] >= 0:
             own = own[:-1] if side else own[1:]
         if moves and len(own):
             events.instant[own] = k + 1 - side
@@ -85,14 +80,14 @@ def _cross_standstills(schedule: Schedule, events: _Events, rng: np.random.Gener
 def _move_operations(schedule: Schedule, events: _Events, rng: np.random.Generator) -> None:
     """An operation that takes no time can go anywhere in its passage. A start or an end can cross a pause."""
     order, line = schedule.order, schedule.order.line
-    begins = np.where(order.events > 0, line.phase_operation[order.entered], -1)
-    ends = np.where(order.events > 0, line.phase_operation[order.entered - 1], -1)
-    hours = totals(order.operation[order.cells], schedule.hours[order.cells[0]], len(line.demand))
+    begins = np.where(order.events > 0, line.phases.operation[order.entered], -1)
+    ends = np.where(order.events > 0, line.phases.operation[order.entered - 1], -1)
+    hours = totals(order.operation[order.cells], schedule.hours[order.cells[0]], len(line.operations))
     windows = np.flatnonzero(_lasting(schedule))
-    for operation in np.flatnonzero((hours <= INSTANT_H) | line.pauses).tolist():
+    for operation in np.flatnonzero((hours <= INSTANT_H) | line.operations.pauses).tolist():
         own = np.flatnonzero((begins == operation) | (ends == operation))
-        station = line.station[operation]
-        passing = order.passage[windows, station - 1] == line.passage[station, line.batch[operation]]
+        station = line.operations.station[operation]
+        passing = order.passage[windows, station - 1] == line.passages.at[station, line.operations.batch[operation]]
         allowed = line.may_draw(order.period[windows], np.array(operation))
         if hours[operation] <= INSTANT_H and len(own) == 2 and (passing & allowed).any():
             events.instant[own] = rng.choice(np.flatnonzero(passing & allowed)) + 0.5
@@ -119,12 +114,16 @@ def _cross_horizon(timing: Timing, events: _Events, rng: np.random.Generator) ->
 
     for station, passage in enumerate(order.passage[-1].tolist(), 1):
         price = timing.unarrived_price[passage]
-        if line.passage_batch[passage] < line.last_batch[station] and timing.unarrived[passage] < TINY and pays(price):
-            steps = 1 + int(line.operation[passage + 1] >= 0)
+        if (
+            line.passages.batch[passage] < line.passages.last_batch[station]
+            and timing.unarrived[passage] < TINY
+            and pays(price)
+        ):
+            steps = 1 + int(line.operations.on_passage[passage + 1] >= 0)
             comers += [station] * steps
             pushes += [-abs(price) - _NUDGE] * steps
         elif passage > order.passage[0, station - 1]:
-            own = np.flatnonzero((np.abs(events.chain) == station) & (line.phase_passage[order.entered] == passage))
+            own = np.flatnonzero((events.chain == station) & (line.phases.passage[order.entered] == passage))
             if events.instant[own[0]] == horizon and pays(-timing.unarrived_price[passage - 1]):
                 stays[own] = False
     return _Events(
@@ -136,7 +135,7 @@ def _cross_horizon(timing: Timing, events: _Events, rng: np.random.Generator) ->
 
 def _pooled(events: _Events) -> Floats:
     """Events of one chain cannot overtake each other, so those that would do so move as one, with their mean push."""
-    chain = np.abs(events.chain)
+    chain = events.chain
     by_chain = np.lexsort((chain, events.instant))
     follows = (np.diff(chain[by_chain], prepend=-1) == 0) & (np.diff(events.instant[by_chain], prepend=-1) == 0)
     sums: list[float] = []

@@ -3,13 +3,13 @@
 import numpy as np
 
 from sched_core.effort import Effort
+from sched_core.model.arrays import Ints
 from sched_core.model.balances import Timing
 from sched_core.model.goal import Goal
-from sched_core.model.line import Ints, Line
+from sched_core.model.line import Line
 from sched_core.model.lp import OrderLP
 from sched_core.model.order import Order
 from sched_core.model.simplex import Basis
-from sched_core.model.stretch import Frame
 from sched_core.search.rules import NoOffloading
 from sched_core.search.simulate import Run
 
@@ -23,10 +23,10 @@ _TRIES = 1000
 def paper_search(effort: Effort) -> Timing | None:
     """Run the published search, and return the best timing that it saw."""
     line = effort.line
-    frame, goal = Frame.whole(line), Goal.least_total(line)
+    goal = Goal.least_total(line)
 
     def time(order: Order, basis: Basis | None, seconds: float) -> Timing | None:
-        timing = OrderLP(order, frame, goal).time(basis, seconds)
+        timing = OrderLP(order, goal).time(basis, seconds)
         effort.count_lp(timing)
         return timing
 
@@ -55,23 +55,23 @@ def _good_enough(timing: Timing) -> bool:
 def _as_wide_as_passages(order: Order) -> Order:
     """Move the end of each operation to just before the next arrival at its station."""
     place = np.arange(len(order.events), dtype=float)
-    for end in np.flatnonzero((order.events > 0) & (order.line.phase_operation[order.entered - 1] >= 0)):
+    for end in np.flatnonzero((order.events > 0) & (order.line.phases.operation[order.entered - 1] >= 0)):
         later = np.flatnonzero(order.events[end + 1 :] == order.events[end])
         place[end] = end + later[0] + 0.5 if len(later) else len(place)
-    return order.with_events(order.events[np.argsort(place, kind="stable")])
+    return Order.whole(order.line, order.events[np.argsort(place, kind="stable")])
 
 
 def random_move(order: Order, rng: np.random.Generator) -> Order:
     """Put one random event behind another, and draw again until the order keeps equations 7 to 13."""
     line = order.line
-    last_phase = np.append(line.first_phase[1:], len(line.phase_passage)) - 1
+    last_phase = np.append(line.phases.first[1:], len(line.phases.passage)) - 1
     # The clock's last event is the horizon, and the arrivals beyond it take part like any other.
     events = np.concatenate([order.events, [0], np.repeat(np.arange(len(last_phase)), last_phase - order.phase[-1])])
     for source, target in rng.integers(len(events), size=(_TRIES, 2)).tolist():
         passed = events[source + 1 : target + 1] if source < target else events[target + 1 : source]
         if len(passed) and events[source] not in passed:
             moved = np.insert(np.delete(events, source), target + (target < source), events[source])
-            candidate = order.with_events(moved[: np.flatnonzero(moved == 0)[-1]])
+            candidate = Order.whole(order.line, moved[: np.flatnonzero(moved == 0)[-1]])
             if _heads_in_line_order(line, candidate.passage):
                 return candidate
     return order
@@ -79,4 +79,4 @@ def random_move(order: Order, rng: np.random.Generator) -> Order:
 
 def _heads_in_line_order(line: Line, passage: Ints) -> bool:
     """Equation 8."""
-    return bool((np.diff(line.passage_batch[passage], axis=1) <= 0).all())
+    return bool((np.diff(line.passages.batch[passage], axis=1) <= 0).all())

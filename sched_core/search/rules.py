@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sched_core.model.line import TINY, Floats, Line
+from sched_core.model.arrays import TINY, Floats
+from sched_core.model.line import Line
 from sched_core.model.simplex import INF
 from sched_core.plan import Offload, operations
 from sched_core.search.simulate import Depot, Run
@@ -21,7 +22,7 @@ class EvenShares:
     def __init__(self, line: Line, lateness: Floats, haste: Floats) -> None:
         self.line = line
         self._lateness, self._haste = lateness.tolist(), haste.tolist()
-        self._deadline = line.marks[line.end_period].tolist()
+        self._deadline = line.periods.marks[line.operations.end_period].tolist()
         self._starts: dict[int, float] = {}
 
     def _hours_left(self, run: Run, depot: Depot, operation: int) -> float:
@@ -36,7 +37,7 @@ class EvenShares:
 
     def start_in(self, run: Run, depot: Depot, operation: int) -> float:
         """The start is chosen once, and brought forward if time runs short."""
-        low, high = self.line.min_draw[depot.station], self.line.max_draw[depot.station]
+        low, high = self.line.limits.min_draw[depot.station], self.line.limits.max_draw[depot.station]
         rate = min(max(self.rate(run, depot, operation), low), high)
         over = float(self._hours_left(run, depot, operation) - run.still_wanted(operation) / rate)
         start = self._starts.setdefault(operation, run.hour + self._lateness[operation] * over)
@@ -51,9 +52,9 @@ class AsPlanned(EvenShares):
     """Stations keep to the rows of a plan as far as the line lets them. A demand without rows takes an even share."""
 
     def __init__(self, line: Line, rows: Sequence[Offload]) -> None:
-        super().__init__(line, np.zeros(len(line.demand)), np.ones(len(line.demand)))
+        super().__init__(line, np.zeros(len(line.operations)), np.ones(len(line.operations)))
         planned = operations(rows)
-        self._rows = [planned.get((demand.station, demand.batch)) for demand in line.demands]
+        self._rows = [planned.get((demand.station, demand.batch)) for demand in line.operations.demands]
         self.wake_h = sorted({row.start_h for row in rows})
 
     def rate(self, run: Run, depot: Depot, operation: int) -> float:

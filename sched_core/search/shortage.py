@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sched_core.effort import Effort
+from sched_core.model.arrays import Bools, Floats, Ints
 from sched_core.model.goal import Goal
-from sched_core.model.line import Bools, Floats, Ints, Line
+from sched_core.model.line import Line
 from sched_core.search.colony import Colony, Position
 
 _NOTHING = 1e-7
@@ -16,15 +17,15 @@ _NONE = np.zeros(0, dtype=np.int64)
 
 
 def _levels(line: Line) -> list[Ints]:
-    return [np.flatnonzero(line.priority == priority) for priority in np.unique(line.priority)]
+    return [np.flatnonzero(line.operations.priority == priority) for priority in np.unique(line.operations.priority)]
 
 
 def left_for_later(position: Position) -> Bools:
     """By operation: it is short, but enough of its batch is still to come after the horizon."""
     line = position.timing.schedule.order.line
-    short = line.demand - position.offloaded
-    to_come = position.timing.unarrived[line.passage[line.station, line.batch]]
-    later: Bools = (short > _NOTHING) & (to_come >= short) & (line.end_period == len(line.rate))
+    short = line.operations.wanted - position.offloaded
+    to_come = position.timing.unarrived[line.operations.passage]
+    later: Bools = (short > _NOTHING) & (to_come >= short) & (line.operations.end_period == len(line.periods.rate))
     return later
 
 
@@ -41,14 +42,16 @@ def _figures(line: Line, offloaded: Floats, later: Bools) -> Iterator[float]:
     if line.case.shortage_rule == "priority":
         for level in _levels(line):
             yield replace(plain, short_cost=0 * plain.short_cost, group=_groups(line, level, later)).value(offloaded)
-            yield float((line.demand - offloaded)[level].clip(0).sum())
+            yield float((line.operations.wanted - offloaded)[level].clip(0).sum())
     yield plain.value(offloaded)
 
 
 def _groups(line: Line, members: Ints, later: Bools) -> Ints:
     """Those who want one batch share it. What is only left for later is no shortage, and drags no one down."""
-    group = np.full(len(line.demand), -1)
-    group[members] = np.unique(np.where(later[members], -1 - members, line.batch[members]), return_inverse=True)[1]
+    group = np.full(len(line.operations), -1)
+    group[members] = np.unique(
+        np.where(later[members], -1 - members, line.operations.batch[members]), return_inverse=True
+    )[1]
     return group
 
 
@@ -60,7 +63,7 @@ class Stages:
         self._idle_iterations = idle_iterations
         self._goal = Goal.least_total(self.line)
         self._later = left_for_later(position)
-        self._every = np.arange(len(self.line.demand))
+        self._every = np.arange(len(self.line.operations))
 
     def settle(self) -> Position:
         """The position after the last stage."""
@@ -80,7 +83,7 @@ class Stages:
         return self.position
 
     def _short(self, operations: Ints) -> Floats:
-        return (self.line.demand - self.position.offloaded)[operations].clip(0)
+        return (self.line.operations.wanted - self.position.offloaded)[operations].clip(0)
 
     def _cap(self, short: Ints, over: Ints) -> None:
         self._goal = self._goal.capped(self.position.offloaded, short, over)
@@ -92,14 +95,14 @@ class Stages:
         sharing = np.isin(group, group[short > _NOTHING]) & (np.bincount(group)[group] > 1)
         self._cap(members[~sharing], _NONE)
         members, group = members[sharing], group[sharing]
-        fraction = self._short(members) / self.line.whole_demand[members]
+        fraction = self._short(members) / self.line.operations.total[members]
         held = self.position.timing.worst_off[members]
         for own in (np.flatnonzero(group == j) for j in np.unique(group)):
             if not held[own].any():
                 held[own[fraction[own].argmax()]] = True
             for member, stays in zip(members[own], held[own], strict=True):
                 # The others may still trade among themselves, but none may end up worse off than the worst.
-                allowed = self.line.demand - fraction[own].max() * self.line.whole_demand
+                allowed = self.line.operations.wanted - fraction[own].max() * self.line.operations.total
                 self._goal = self._goal.capped(self.position.offloaded if stays else allowed, np.array([member]), _NONE)
         return members[~held]
 

@@ -12,10 +12,11 @@ from typing import Protocol
 
 import numpy as np
 
-from sched_core.model.line import TINY, Floats, Line
+from sched_core.model.arrays import TINY, Floats, totals
+from sched_core.model.line import Line
 from sched_core.model.modes import Modes
 from sched_core.model.order import Order
-from sched_core.model.schedule import Schedule, totals
+from sched_core.model.schedule import Schedule
 from sched_core.model.simplex import INF
 
 
@@ -49,26 +50,28 @@ class Run:
 
     def __init__(self, line: Line) -> None:
         self.line = line
-        self.passage: list[int] = line.phase_passage.tolist()
-        self.depots = [Depot(station, phase) for station, phase in enumerate(line.first_phase.tolist()) if station]
+        self.passage: list[int] = line.phases.passage.tolist()
+        self.depots = [Depot(station, phase) for station, phase in enumerate(line.phases.first.tolist()) if station]
         self.hour, self.period = 0.0, 0
-        self.offloaded = [0.0] * len(line.demand)
+        self.offloaded = [0.0] * len(line.operations)
         #: by passage: what is still to come, unless more is taken upstream
-        self.to_come: list[float] = line.passage_size.tolist()
+        self.to_come: list[float] = line.passages.size.tolist()
         #: by passage: what stations further up still mean to take of that
-        self.claimed: list[float] = np.bincount(line.taken_from, line.demand[line.taker], len(self.to_come)).tolist()
-        self._under_way: list[int] = line.phase_operation.tolist()
-        self._ahead: list[int] = np.where(line.settled_phase > np.arange(len(self.passage)), 1, 0).tolist()
-        self._takes_from: list[list[int]] = [[] for _ in line.demand]
-        for taker, passage in zip(line.taker.tolist(), line.taken_from.tolist(), strict=True):
+        self.claimed: list[float] = np.bincount(
+            line.operations.taken_from, line.operations.wanted[line.operations.taker], len(self.to_come)
+        ).tolist()
+        self._under_way: list[int] = line.phases.operation.tolist()
+        self._ahead: list[int] = np.where(line.phases.settled > np.arange(len(self.passage)), 1, 0).tolist()
+        self._takes_from: list[list[int]] = [[] for _ in line.operations.wanted]
+        for taker, passage in zip(line.operations.taker.tolist(), line.operations.taken_from.tolist(), strict=True):
             self._takes_from[taker].append(passage)
-        self._allowed = line.may_draw(np.arange(len(line.rate))[:, None], np.arange(len(line.demand)))
+        self._allowed = line.may_draw(np.arange(len(line.periods.rate))[:, None], np.arange(len(line.operations)))
 
     def play(self, rule: Rule) -> tuple[Schedule, Modes]:
         """Run to the horizon. Returns what happened, and the modes that the run used with their hours as habits."""
         events: list[int] = []
         steps: dict[tuple[float, ...], float] = defaultdict(float)  # by window and rates
-        while self.period < len(self.line.rate):
+        while self.period < len(self.line.periods.rate):
             hours, chain = self._set_rates(rule)
             wake = bisect_right(rule.wake_h, self.hour + TINY)
             if wake < len(rule.wake_h) and rule.wake_h[wake] - self.hour < hours - TINY:
@@ -98,16 +101,16 @@ class Run:
 
     def still_wanted(self, operation: int) -> float:
         """What is left of a demand."""
-        return float(self.line.demand[operation]) - self.offloaded[operation]
+        return float(self.line.operations.wanted[operation]) - self.offloaded[operation]
 
     def _spare(self, drawing: list[Depot]) -> Floats:
         """By segment: the flow above the minimum if these depots draw at their minimum rates."""
         line = self.line
-        passing = line.passage_batch[[[self.passage[depot.phase] for depot in self.depots]]]
+        passing = line.passages.batch[[[self.passage[depot.phase] for depot in self.depots]]]
         least = np.zeros(len(self.depots))
         stations = [depot.station for depot in drawing]
-        least[stations] = line.min_draw[stations]
-        room = line.rate[self.period] - line.floors(np.array([self.period]), passing)[0]
+        least[stations] = line.limits.min_draw[stations]
+        room = line.periods.rate[self.period] - line.floors(np.array([self.period]), passing)[0]
         spare: Floats = np.maximum(room, 0.0) - least.cumsum()
         return spare
 
@@ -120,22 +123,22 @@ class Run:
             upstream = [depot for depot in drawing if depot.station <= by_segment.argmin()]
             return 0.0, min(upstream, key=lambda depot: self.still_wanted(self._under_way[depot.phase])).station
         spare: list[float] = np.minimum.accumulate(by_segment[::-1])[::-1].tolist()
-        soonest, chain = float(line.marks[self.period + 1]) - self.hour, 0
-        flow, extra = float(line.rate[self.period]), 0.0
+        soonest, chain = float(line.periods.marks[self.period + 1]) - self.hour, 0
+        flow, extra = float(line.periods.rate[self.period]), 0.0
         for depot in self.depots:
             depot.inflow, depot.draw, hours = flow, 0.0, INF
             i, passage = depot.station, self.passage[depot.phase]
-            operation = int(line.operation[passage])
+            operation = int(line.operations.on_passage[passage])
             if self._ahead[depot.phase] and allowed[operation]:
-                least = float(line.min_draw[i])
+                least = float(line.limits.min_draw[i])
                 if self._under_way[depot.phase] >= 0:
-                    wanted = min(rule.rate(self, depot, operation), float(line.max_draw[i]))
+                    wanted = min(rule.rate(self, depot, operation), float(line.limits.max_draw[i]))
                     more = max(0.0, min(wanted - least, spare[i] - extra))
                     depot.draw, extra = least + more, extra + more
                     hours = rule.stop_in(self, depot, operation)
                 elif least <= spare[i] + TINY / 100:
                     hours = rule.start_in(self, depot, operation)
-            if line.passage_batch[passage] < line.last_batch[i] and flow > TINY:
+            if line.passages.batch[passage] < line.passages.last_batch[i] and flow > TINY:
                 arrival = self.to_come[passage] / flow
                 hours = arrival if arrival < hours + TINY and hours > 0 else hours
             if hours < soonest:

@@ -16,14 +16,41 @@ TO = ("to", "end", "until", "valid to", "outage end", "结束时间", "终止时
 _ORDER = ("order", "sequence", "seq", "顺序")
 _MIN, _MAX = ("min", "最小流量"), ("max", "最大流量")
 _LEVEL = ("tank level", "gauged level", "stock", "inventory", "库存")
-_VOLUME = ("m3", "batch volume", "total volume", "volumen", "menge", "quantité", "cantidad", "quantidade")
+_VOLUME: tuple[str, ...] = (
+    "m3",
+    "batch volume",
+    "total volume",
+    "volumen",
+    "menge",
+    "quantité",
+    "cantidad",
+    "quantidade",
+)
 _VOLUME += ("объём", "объем", "体积", "数量")
-_WANTED = ("demand", "demanded", "requested", "request", "nominated", "nomination", "ordered", "needed", "wanted")
+_WANTED: tuple[str, ...] = (
+    "demand",
+    "demanded",
+    "requested",
+    "request",
+    "nominated",
+    "nomination",
+    "ordered",
+    "needed",
+    "wanted",
+)
 _WANTED += ("offload", "offloading", "offtake", "delivery")
 _DEMANDED = (*_VOLUME, *_WANTED, *(f"{word} volume" for word in _WANTED), "需求", "需求量", "分输量")
 _EARLIEST = (*FROM, "not before", "earliest start", "earliest delivery", "window start", "window from", "最早时间")
 _LATEST = (*TO, "not after", "latest end", "latest delivery", "window end", "window to", "deadline", "最晚时间")
-_SITE = ("offloading station", "offtake station", "delivery station", "site", "location", "dépôt", "estación")
+_SITE: tuple[str, ...] = (
+    "offloading station",
+    "offtake station",
+    "delivery station",
+    "site",
+    "location",
+    "dépôt",
+    "estación",
+)
 _SITE += ("estação", "станция", "站", "站名", "站场", "站点", "分输站", "油库")
 
 _STATION = Column("station", "An offloading station of the line.", _SITE)
@@ -61,6 +88,22 @@ _LINE = (
             Column("horizon_h", "How far a run plans. Default: the whole injection plan.", required=False, least=1e-6),
             Column("interface_rule", "Where an interface raises the minimum flow: line (default) or segment."),
             Column("shortage_rule", "Who goes short: least_total (default) or priority."),
+            Column(
+                "hold_minutes",
+                "Two changes anywhere on the line are at one instant, or at least this far apart. Default: no hold.",
+                ("hold", "hold time"),
+            ),
+            Column(
+                "step_minutes",
+                "Changes fall on multiples of this, counted from the line's start. Default: any instant.",
+                ("time step",),
+            ),
+            Column("rate_step_m3h", "Every rate that a plan chooses is a multiple of this. Default: any rate."),
+            Column(
+                "last_change_h",
+                "The last change up to the line's start, 0 or less. The first plan's hold counts from it.",
+                least=None,
+            ),
         ),
         key=(),
         titles=("line", "settings"),
@@ -94,6 +137,13 @@ _LINE = (
             Column("min_rate_m3h", "Lowest rate of an offloading station.", _MIN),
             Column("max_rate_m3h", "Highest rate of an offloading station.", _MAX),
             Column("priority", "1 is the highest. Default: line order.", ("rank", "优先级"), least=1, explained=True),
+            Column(
+                "interface_margin_m3",
+                "The station does not draw with an interface between two families nearer than this, on either side.",
+                ("family margin",),
+                explained=True,
+            ),
+            Column("grade_margin_m3", "The same for two products of one family.", explained=True),
         ),
         key=("station",),
     ).filling("stations"),
@@ -178,7 +228,7 @@ _REQUESTS = (
     Table(
         "in_progress",
         "Operations that are running at the line's start.",
-        (_STATION, _BATCH),
+        (_STATION, _BATCH, Column("rate_m3h", "Its rate then. Default: not known.")),
         key=("station", "batch"),
         set_aside=True,
         titles=("in progress", "running"),
@@ -203,6 +253,19 @@ _REQUESTS = (
         key=("station", "product"),
         scope=("station", "product"),
     ).filling("tanks"),
+    Table(
+        "segment_limits",
+        "Times at which a segment has a lower maximum flow.",
+        (
+            *_ENDS,
+            Column("from_at", "When the limit begins.", FROM[1:]),
+            Column("to_at", "When it ends.", TO[1:]),
+            Column("max_rate_m3h", "Highest flow meanwhile.", _MAX),
+        ),
+        key=("from_station", "to_station", "from_at", "to_at"),
+        scope=("from_station", "to_station"),
+        titles=("segment limits", "derates"),
+    ).filling("segment_limits"),
 )
 
 _MEASUREMENTS = (

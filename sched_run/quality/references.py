@@ -20,6 +20,7 @@ _TABLES = [table.name for table in TABLES.values() if table.optional and not tab
 def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, list[Finding]]:
     """Set aside the rows that name what is not there. The line's own tables are sound."""
     source, *depots, terminal = [row["station"] for row in sorted(tables["stations"], key=lambda r: r["position_m3"])]
+    segments = [_segment(row) for row in tables["segments"]]
     products = [row["product"] for row in tables["products"]]
 
     def not_a_depot(row: Row) -> Finding:
@@ -42,6 +43,9 @@ def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, 
         problem = f"{row['station']} has no tank for {row['product']}; add it to tanks"
         return row_finding("unknown_tank", row["table"], row, problem)
 
+    def no_segment(row: Row) -> Finding:
+        return row_finding("unknown_segment", row["table"], row, no_such("segment", row["segment"], segments))
+
     def backwards(row: Row) -> Finding:
         start, end = TABLES[row["table"]].span
         problem = f"{end}, {show(row[end], UTC)}, is before {start}, {show(row[start], UTC)}; swap them"
@@ -55,6 +59,7 @@ def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, 
         among("batch", batches, no_batch),
         among("product", products, no_product),
         among("tank", [_tank(row) for row in tables["tanks"]], no_tank),
+        among("segment", segments, no_segment),
         ordered("opens", "closes", backwards),
     )
     return without_rows(tables, {id(originals[n][1]): finding for n, finding in found.items()}), list(found.values())
@@ -64,9 +69,14 @@ def _tank(row: Row) -> str:
     return ascii((row["station"], row["product"]))
 
 
+def _segment(row: Row) -> str:
+    return f"{row['from_station']} to {row['to_station']}"
+
+
 def _derived(table: str, row: Row) -> Row:
     opens, closes = [row[name] and row[name].timestamp() for name in TABLES[table].span] or (None, None)
-    return {"table": table, "opens": opens, "closes": closes, "tank": _tank(row) if table == "tank_gauges" else None}
+    tank, segment = _tank(row) if table == "tank_gauges" else None, _segment(row) if "from_station" in row else None
+    return {"table": table, "opens": opens, "closes": closes, "tank": tank, "segment": segment}
 
 
 def stray_findings(strays: Iterable[tuple[str, str | None, int]]) -> list[Finding]:

@@ -13,7 +13,6 @@ from sched_core.model.goal import Goal
 from sched_core.model.line import Line
 from sched_core.model.lp import OrderLP
 from sched_core.model.order import Order
-from sched_core.model.stretch import Frame
 from tests.core.lines import line, planned, rates
 
 
@@ -46,13 +45,13 @@ def tiny(seed):
 
 def every_order(model, events=(), phase=None):
     """Every interleaving of the chains, cut off by the horizon wherever no operation is left open."""
-    phase = model.first_phase if phase is None else phase
-    last = np.append(model.first_phase[1:], len(model.phase_passage)) - 1
-    if phase[0] == last[0] and (model.settled_phase[phase] == phase).all():
+    phase = model.phases.first if phase is None else phase
+    last = np.append(model.phases.first[1:], len(model.phases.passage)) - 1
+    if phase[0] == last[0] and (model.phases.settled[phase] == phase).all():
         yield Order.whole(model, np.array(events, dtype=np.int64))
     for chain in np.flatnonzero(phase < last):
         after = phase + (np.arange(len(phase)) == chain)
-        if (np.diff(model.passage_batch[model.phase_passage[after[1:]]]) <= 0).all():
+        if (np.diff(model.passages.batch[model.phases.passage[after[1:]]]) <= 0).all():
             yield from every_order(model, (*events, chain), after)
 
 
@@ -60,10 +59,12 @@ def every_order(model, events=(), phase=None):
 def test_the_colony_finds_the_optimum_and_no_bound_exceeds_it(seed):
     case = tiny(seed)
     model = Line(case)
-    timings = [OrderLP(order, Frame.whole(model), Goal.least_total(model)).time() for order in every_order(model)]
+    timings = [OrderLP(order, Goal.least_total(model)).time() for order in every_order(model)]
     assert len(timings) > 5
     optimum = min(timing.objective for timing in timings if timing and timing.legal)
-    assert planned(case).total_deviation_m3 == pytest.approx(optimum * model.unit_m3 + model.lost_m3, abs=0.6)
+    assert planned(case).total_deviation_m3 == pytest.approx(
+        optimum * model.unit_m3 + model.operations.lost_m3, abs=0.6
+    )
     # A bound never exceeds the plan that it is told of, so it is told of a poor one.
     bounds = [supply_bound(model)]
     for known, fine in ((np.inf, False), (optimum + 2, False), (optimum + 0.2, True)):

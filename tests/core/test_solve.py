@@ -62,7 +62,7 @@ def test_senseless_options_are_refused(option):
 
 
 def test_a_case_made_in_code_is_checked():
-    with pytest.raises(InputError, match=r"demands\[0\].station: no offloading station 'C'; the case has A, B"):
+    with pytest.raises(InputError, match=r"demands\[0\].station: no offloading station 'C'; the line has A and B"):
         solve(line(("C", "Y", 100)))
 
 

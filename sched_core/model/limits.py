@@ -1,0 +1,188 @@
+"""Which flows and draws are allowed, when, and why not.
+
+The LPs, the first guesses, steadying, the bounds and the reasons all ask here. The replay does not: it stays a second
+opinion. A control room's steps are applied here too, where that loses no legal plan: rates are narrowed to multiples of
+the rate step, and outages, windows and derates are widened to the instants at which a change may fall.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sched_core.case import Case, Demand
+from sched_core.model.arrays import TINY, Bools, Floats, Ints
+
+_ON_STEP_H = 1e-6
+
+
+@dataclass(frozen=True)
+class Fence:
+    """A batch's head, which must be at least ``margin`` past a station while that draws, or that far short of it."""
+
+    head: int
+    margin: float
+    past: bool
+
+
+class Clock:
+    """When changes may fall."""
+
+    def __init__(self, case: Case) -> None:
+        self.step_h = (case.step_minutes or 0.0) / 60
+        #: the least time between two changes on the step
+        self.hold_h = (case.hold_minutes or 0.0) / 60
+        if self.step_h:
+            self.hold_h = math.ceil(self.hold_h / self.step_h - _ON_STEP_H) * self.step_h
+        self.last_change_h = case.last_change_h
+        #: the hours at which a change may fall although they are off the step
+        self.given = np.array([*(start for start, _, _ in case.rate_periods), case.horizon_h])
+
+    def earlier(self, hour: float) -> float:
+        """The last instant, up to this one, at which a change may fall."""
+        if not self.step_h or not 0 < hour < self.given[-1]:
+            return hour
+        given = self.given[np.searchsorted(self.given, hour + _ON_STEP_H) - 1]
+        on_step = math.floor((hour + _ON_STEP_H) / self.step_h) * self.step_h
+        return float(given) if given > on_step - _ON_STEP_H else on_step
+
+    def later(self, hour: float) -> float:
+        """The first instant, from this one on, at which a change may fall."""
+        if not self.step_h or not 0 < hour < self.given[-1]:
+            return hour
+        given = self.given[np.searchsorted(self.given, hour - _ON_STEP_H)]
+        on_step = math.ceil((hour - _ON_STEP_H) / self.step_h) * self.step_h
+        return float(given) if given < on_step + _ON_STEP_H else on_step
+
+    def around(self, from_h: float, to_h: float) -> tuple[float, float]:
+        """A span, widened to instants at which a change may fall."""
+        return (self.earlier(from_h), self.later(to_h)) if to_h > from_h else (from_h, to_h)
+
+    def window(self, demand: Demand) -> tuple[float, float]:
+        """The hours between which a demand may be drawn."""
+        latest = math.inf if demand.latest_h is None else self.earlier(demand.latest_h)
+        return self.later(demand.earliest_h or 0.0), latest
+
+
+def edges_of_limits(case: Case, clock: Clock) -> Iterator[float]:
+    """The hours at which something becomes allowed or ceases to be."""
+    for closure in (*case.outages, *case.segment_limits):
+        yield from clock.around(closure.from_h, closure.to_h)
+    for demand in case.demands:
+        yield from clock.window(demand)
+
+
+class Limits:
+    """In the line's units, by period, by station 0 to n and by segment."""
+
+    def __init__(self, case: Case, clock: Clock, unit_m3: float, marks: Floats, rate: Floats) -> None:
+        self._case, self.clock, self._unit_m3, self._marks = case, clock, unit_m3, marks
+        self._middle, self._runs = (marks[:-1] + marks[1:]) / 2, rate > 0
+        self._index = {station.name: i for i, station in enumerate(case.stations)}
+        self.rate_step = (case.rate_step_m3h or 0.0) / unit_m3
+        self._read_draws()
+        self._read_flows()
+        self._products, self._families = list(case.product_of.values()), list(case.family_of.values())
+        self._heads_m3 = list(case.heads_m3.values())
+        #: by batch: how many interfaces between families there are up to and including its head
+        self.interfaces = np.cumsum([0, *(a != b for a, b in pairwise(self._families))])
+
+    def _during(self, from_h: float, to_h: float) -> Bools:
+        start, end = self.clock.around(from_h, to_h)
+        return (start < self._middle) & (self._middle < end)
+
+    def _read_draws(self) -> None:
+        depots = self._case.stations[1:-1]
+        low = np.array([0.0, *(station.min_rate_m3h or 0.0 for station in depots)]) / self._unit_m3
+        high = np.array([0.0, *(station.max_rate_m3h or 0.0 for station in depots)]) / self._unit_m3
+        if step := self.rate_step:
+            low, high = np.ceil(low / step - TINY).clip(1) * step, np.floor(high / step + TINY) * step
+        #: a station with no multiple of the rate step between its limits cannot draw
+        self.min_draw, self.max_draw = np.where(low <= high, [low, high], 0.0)
+        #: by period and station: the line runs and the station is in service
+        self.open: Bools = np.tile(self._runs[:, None], len(low))
+        for outage in self._case.outages:
+            self.open[self._during(outage.from_h, outage.to_h), self._index[outage.station]] = False
+
+    def _read_flows(self) -> None:
+        figures = [(s.min_rate_m3h, s.interface_min_rate_m3h, s.max_rate_m3h) for s in self._case.segments]
+        self.min_flow, self.raised_flow, rated = np.array(figures).T / self._unit_m3
+        #: by period and segment
+        self.max_flow: Floats = np.tile(rated, (len(self._runs), 1))
+        for derate in self._case.segment_limits:
+            place = self._during(derate.from_h, derate.to_h), self._index[derate.from_station]
+            self.max_flow[place] = np.minimum(self.max_flow[place], derate.max_rate_m3h / self._unit_m3)
+        # An interface that stands still at a station is in the next segment, but the LP could call it late.
+        # A sliver of flow keeps it moving wherever that would hide a raised minimum.
+        self._planned_raised_flow = self.raised_flow.copy()
+        if self._case.interface_rule == "segment":
+            stalls = np.flatnonzero((self.raised_flow[:-1] == 0) & (self.raised_flow[1:] > 0))
+            self._planned_raised_flow[stalls] = 1e-3 * self.raised_flow[stalls + 1]
+
+    def floors(self, period: Ints, mixed: Bools) -> Floats:
+        """The minimum flow by window and segment, given where there is an interface between two families."""
+        if self._case.interface_rule == "line":
+            mixed = mixed.any(axis=1, keepdims=True)
+        floors: Floats = np.where(mixed, self._planned_raised_flow, self.min_flow) * self._runs[period, None]
+        return floors
+
+    def window(self, demand: Demand) -> tuple[int, int]:
+        """The first period of a demand's delivery window, and the one after its last."""
+        first, end = np.searchsorted(self._middle, self.clock.window(demand))
+        return int(first), int(end)
+
+    def why_shut(self, demand: Demand, hour: float) -> str | None:
+        """The rule that keeps a station from drawing for a demand at an hour when the line runs, if one does."""
+        period, (first, end) = int(np.searchsorted(self._marks, hour)) - 1, self.window(demand)
+        if not first <= period < end:
+            return "delivery_window"
+        return None if self.open[period, self._index[demand.station]] else "outage"
+
+    def unbroken_spans(self, demand: Demand) -> list[tuple[float, float]]:
+        """The parts of a demand's window in any one of which its operation must lie.
+
+        To pause for an outage and to resume are changes. Where those would break the step or the hold, the operation
+        has to be on one side of the outage.
+        """
+        (start, end), clock = self.clock.window(demand), self.clock
+        outages = sorted((o.from_h, o.to_h, o.station) for o in self._case.outages if o.to_h > o.from_h)
+        edges = np.array([*clock.given[1:-1], *(hour for outage in outages for hour in outage[:2])])
+        edges = edges[(edges > 0) & (edges < self._marks[-1])]
+        spans, end = [], min(end, self._marks[-1])
+        for *hours, _ in (outage for outage in outages if outage[2] == demand.station):
+            around = clock.around(*hours)
+            gaps = np.abs(edges[:, None] - [hour for hour in hours if 0 < hour < self._marks[-1]])
+            if (
+                np.abs(np.subtract(around, hours)).max() > _ON_STEP_H
+                or ((gaps > _ON_STEP_H) & (gaps < clock.hold_h - _ON_STEP_H)).any()
+            ):
+                spans.append((start, min(end, around[0])))
+                start = max(start, around[1])
+        return [(max(a, 0.0), b) for a, b in (*spans, (start, end)) if b > max(a, 0.0)]
+
+    def fences(self, station: int, batch: int) -> Iterator[Fence]:
+        """The batch's own two ends, and the nearest change of grade and of family on either side that could matter."""
+        depot = self._case.stations[station]
+        margins = {"family": depot.interface_margin_m3 or 0.0, "grade": depot.grade_margin_m3 or 0.0}
+        for heads, past in ((range(batch, 0, -1), True), (range(batch + 1, len(self._products)), False)):
+            widest = -1.0
+            for head in heads:
+                margin = margins.get(self._change_at(head), 0.0)
+                if margin > widest:
+                    yield Fence(head, margin / self._unit_m3, past)
+                widest = max(widest, margin)
+                if widest >= max(margins.values()) or self._least_between_m3(heads[0], head) > max(margins.values()):
+                    break
+
+    def _change_at(self, head: int) -> str:
+        if self._families[head - 1] != self._families[head]:
+            return "family"
+        return "grade" if self._products[head - 1] != self._products[head] else ""
+
+    def _least_between_m3(self, one: int, other: int) -> float:
+        """What is left between two heads if every demand on the batches between them is met."""
+        between = list(self._case.product_of)[min(one, other) : max(one, other)]
+        asked = sum(demand.volume_m3 for demand in self._case.demands if demand.batch in between) if between else 0.0
+        return abs(self._heads_m3[one] - self._heads_m3[other]) - asked
