@@ -36,13 +36,14 @@ class Effort:
         self.lp_count = 0
         self.lower_bound_m3 = 0.0
         self.history: list[Progress] = []
-        #: what to return if the search is stopped now
+        #: the colony's best
         self.best: Schedule | None = None
         #: a simulated run, which is all there is before the first LP; it may be illegal
         self.first_guess: Schedule | None = None
         #: the share of the time limit that the present stage may run to
         self.allowance = 1.0
         self.ran_out = False
+        self._best_m3 = INF
         self._least_m3: float | None = None
         self._began = self._reported = time.perf_counter()
         self._limit_s = INF if time_limit_s is None else time_limit_s
@@ -58,7 +59,7 @@ class Effort:
     @property
     def seconds_left(self) -> float:
         """For the present stage."""
-        return self._limit_s * self.allowance - self.seconds + (_GRACE_S if self.best is None else 0.0)
+        return self._limit_s * self.allowance - self.seconds + (_GRACE_S if self._least_m3 is None else 0.0)
 
     def must_stop(self) -> bool:
         """Whether the present stage's time is up, or its result is no longer wanted."""
@@ -75,16 +76,21 @@ class Effort:
                 self.ran_out = True
             if candidate is not None and candidate.legal:
                 deviation = self.line.deviation_m3(candidate.schedule.offloaded)
-                if self._least_m3 is None or deviation < self._least_m3 - 1e-6 * self.line.unit_m3:
+                if deviation < self._best_m3 - 1e-6 * self.line.unit_m3:
                     self.keep(candidate.schedule)
             if time.perf_counter() - self._reported > _REPORT_EVERY_S:
                 self._report()
 
     def keep(self, schedule: Schedule) -> None:
-        """Make a legal schedule the one to return."""
-        self.best, deviation = schedule, self.line.deviation_m3(schedule.offloaded)
-        if deviation != self._least_m3:
-            self._least_m3 = deviation
+        """Make a schedule that keeps the LP's limits the colony's result. Under a control room's rules it is no plan."""
+        self.best, self._best_m3 = schedule, self.line.deviation_m3(schedule.offloaded)
+        if not self.line.case.has_room_rules:
+            self.note_plan(self._best_m3)
+
+    def note_plan(self, deviation_m3: float) -> None:
+        """Note the deviation of the plan that would be returned now."""
+        if self._least_m3 is None or abs(deviation_m3 - self._least_m3) > 1e-6 * self.line.unit_m3:
+            self._least_m3 = deviation_m3
             self.history.append(self._report())
 
     def raise_bound(self, bound_m3: float) -> None:

@@ -1,0 +1,158 @@
+"""Sequential LP: one small step after another, while the rules grow firmer and the steps shorter."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sched_core.effort import Effort
+from sched_core.model.arrays import Floats
+from sched_core.steady import rules, wishes
+from sched_core.steady.draft import Draft
+from sched_core.steady.layout import Layout
+from sched_core.steady.rounding import round_rates, round_times
+from sched_core.steady.terms import Model, Term
+from sched_core.steady.timeline import Timeline
+
+_FIRM = 20.0
+_INERTIA = 1e-5  #: for each hour that an event moves, and each unit of volume that a change of rate moves
+_MOST_FIRM_STEPS = 8
+_MOST_CUTS = 60
+
+
+@dataclass(frozen=True)
+class Temper:
+    """How one step is taken."""
+
+    reach_h: float  #: how far an event may move
+    reach: float  #: how far a rate may move, as a share of its station's range
+    firmness: float = 0.5  #: the cost of a breach; under 1, rules give way before demands do
+    hold: float = 0.0  #: the cost of an hour's breach of the hold
+    steadying: bool = True
+
+    @property
+    def is_firm(self) -> bool:
+        """Whether the step is only to make the draft legal."""
+        return self.firmness >= _FIRM
+
+
+class Descent:
+    """The stages that a draft goes through. Only its free pieces change."""
+
+    def __init__(self, layout: Layout, aim: wishes.Aim, effort: Effort, rng: np.random.Generator) -> None:
+        self.layout, self.line, self.aim, self.effort, self.rng = layout, layout.line, aim, effort, rng
+        #: the volume that is kept in hand at each limit, for rounding the times
+        self.guard = 0.6 * self.line.limits.clock.step_h
+        #: False to move as little as will do
+        self.steadying = True
+
+    def step(self, draft: Draft, temper: Temper) -> tuple[Draft, float]:
+        """The draft after one LP, and the largest volume that a change of a single variable moved."""
+        timeline = Timeline(self.layout, draft, self.guard)
+        low, high, moves = self._bounds(timeline, temper)
+        terms = [rules.order_kept(timeline), *self._terms(timeline, temper)]
+        inertia = np.where(np.arange(len(low)) < len(timeline.hour), 1.0, moves) * _INERTIA
+        inertia *= 1 if temper.steadying and self.steadying else 30
+        solved = Model(terms, timeline.variables).best_step(low, high, inertia, self.line.precision)
+        self.effort.count_lp()
+        if solved is None:
+            return draft, 0.0
+        change, price = solved
+        push = np.diff(price[: len(timeline.length)], prepend=0.0, append=0.0)
+        push += _INERTIA * 1e-2 * self.rng.standard_normal(len(push))
+        return timeline.moved(change, push), float(np.abs(change * moves).max())
+
+    def _bounds(self, timeline: Timeline, temper: Temper) -> tuple[Floats, Floats, Floats]:
+        """How far each variable may move, and the volume that a unit of it moves."""
+        draft, hour, limits = timeline.draft, timeline.hour, self.line.limits
+        moves = np.zeros(len(hour))
+        opens, closes = np.zeros(len(hour)), np.full(len(hour), hour[-1])
+        for event in (timeline.first, timeline.last):
+            opens[event], closes[event] = self.layout.hours_allowed(draft)
+            moves[event] = draft.rate
+        # Hour 0 and the horizon are no changes, and an event that left them at the last moment would become one.
+        rests = ((hour == 0) | (hour == hour[-1])) & temper.is_firm & (limits.clock.hold_h > 0)
+        reach_h = np.where(timeline.movable & ~rests, temper.reach_h, 0.0)
+        reach_h[timeline.crossing] = 2 * temper.reach_h + 20 * temper.reach
+        reach_h[timeline.is_mark] = 0.0
+        least, most = limits.min_draw[timeline.station], limits.max_draw[timeline.station]
+        reach = temper.reach * (most - least) * (draft.free & ~draft.settled)
+        low = np.maximum(np.concatenate([opens - hour, least - draft.rate]), -np.concatenate([reach_h, reach]))
+        high = np.minimum(np.concatenate([closes - hour, most - draft.rate]), np.concatenate([reach_h, reach]))
+        return np.minimum(low, 0.0), np.maximum(high, 0.0), np.concatenate([moves, draft.end - draft.start])
+
+    def _terms(self, timeline: Timeline, temper: Temper) -> list[Term]:
+        weight, (distance, fence, event) = temper.firmness, rules.clearances(timeline)
+        margin = self.layout.margin[fence] + self.guard * timeline.movable[event]
+        kept = [*rules.flow_limits(timeline, weight), *rules.tank_room(timeline, weight, 2 * self.guard)]
+        if temper.hold:
+            kept += rules.hold(timeline, temper.hold, None if temper.is_firm else self.rng)
+        terms = [
+            *self.aim.terms(timeline),
+            rules.crossings_follow(timeline, _FIRM),
+            rules.clear_by(timeline, distance, fence, margin, weight),
+            *(rule.term for rule in kept),
+        ]
+        if temper.steadying:
+            terms += wishes.rate_changes(timeline)
+        if temper.steadying and self.steadying and timeline.lasting.any():
+            terms += [wishes.flow_change(timeline), wishes.hand_overs(timeline)]
+            terms += wishes.standing_off(timeline, distance, fence)
+        return terms
+
+    def _steps(self, draft: Draft, tempers: list[Temper]) -> Draft:
+        for temper in tempers:
+            if not draft.free.any() or (not temper.is_firm and self.effort.must_stop()):
+                break
+            draft, moved = self.step(draft, temper)
+            draft = draft.tidied()
+            if moved < self.line.precision and (temper.is_firm or not temper.hold):
+                break
+        return draft
+
+    def explore(self, draft: Draft, steps: int, reach: float = 1.0, firmness: float = 0.5) -> Draft:
+        """Let times and rates move freely, with no hold and no steps."""
+        scales = np.geomspace(reach, 0.1, steps)
+        return self._steps(draft, [Temper(3.0 * scale, 0.25 * scale, firmness) for scale in scales])
+
+    def vary_rates(self, draft: Draft, from_h: float, to_h: float) -> Draft:
+        """Offer the free pieces a new rate at every event between these hours, and keep the few that pay."""
+        hours = np.unique(Timeline(self.layout, draft, self.guard).hour)
+        hours = hours[(from_h <= hours) & (hours <= to_h)]
+        hours = np.sort(self.rng.permutation(hours)[:_MOST_CUTS])
+        cut = draft.cut_at(hours)
+        draft = replace(cut, settled=cut.settled & (~cut.free | ~cut.follows))
+        for _ in range(3):
+            draft, _ = self.step(draft, Temper(0.0, 1.0))
+        return draft.tidied()
+
+    def finish(self, draft: Draft) -> Draft:
+        """Bring in the hold, round the rates, make every rule firm, and round the times."""
+        limits = self.line.limits
+        holds = np.geomspace(0.004, 0.06, 5) if limits.clock.hold_h else []
+        reach_h = max(0.6, 1.2 * limits.clock.hold_h)
+        draft = self._steps(draft, [Temper(reach_h, 0.04, hold=hold) for hold in holds])
+        loose = Temper(reach_h, 0.04, 2.0, 0.06)
+        for share in (0.4, 0.6, 1.0) if limits.rate_step else ():
+            if (draft.free & ~draft.settled).any():
+                draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
+                draft = self._steps(draft, [loose] * 2)
+        if limits.clock.hold_h:
+            draft = self._steps(draft, [replace(loose, reach=0.02, hold=hold) for hold in (0.06, 0.1, 0.3)])
+        firm = [Temper(reach_h * 0.7**n, 0.05 * 0.5**n, _FIRM, _FIRM, False) for n in range(_MOST_FIRM_STEPS)]
+        draft = self._steps(draft, firm)
+        if not limits.clock.step_h:
+            return draft
+        timeline = Timeline(self.layout, draft)
+        terms = [*self.aim.terms(timeline), *(rule.term for rule in broken_rules(timeline, 50 * _FIRM, holding=False))]
+        return round_times(timeline, Model(terms, timeline.variables)).tidied()
+
+
+def broken_rules(timeline: Timeline, weight: float, holding: bool) -> list[rules.Rule]:
+    """Every rule exactly as it stands, with nothing kept in hand."""
+    distance, fence, event = rules.clearances(timeline)
+    return [
+        rules.Rule(rules.clear_by(timeline, distance, fence, timeline.layout.margin[fence], weight), event),
+        *rules.flow_limits(timeline, weight),
+        *rules.tank_room(timeline, weight, 0.0),
+        *(rules.hold(timeline, weight) if holding else ()),
+    ]

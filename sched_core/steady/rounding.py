@@ -1,0 +1,62 @@
+"""Put a draft's rates and times on the control room's steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sched_core.model.arrays import TINY
+from sched_core.steady.draft import SAME_H, Draft
+from sched_core.steady.rules import changes
+from sched_core.steady.terms import Model
+from sched_core.steady.timeline import Timeline
+
+
+def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> Draft:
+    """Settle this share of the open rates, those nearest to a multiple first.
+
+    A rate rather goes up, as there is always time to stop sooner. It goes the other way if a flow limit is in the way.
+    """
+    draft, step = timeline.draft, timeline.line.limits.rate_step
+    rate, settled, flow = draft.rate.copy(), draft.settled.copy(), timeline.flow.copy()
+    below = np.floor(rate / step + 1e-6) * step
+    rises = (rate - below) / step > rng.uniform(0.02, 0.3)
+    waiting = np.flatnonzero(draft.free & ~settled)
+    waiting = waiting[np.argsort(np.abs(below + step * rises - rate)[waiting], kind="stable")]
+    for piece in waiting[: int(np.ceil(share * len(waiting)))].tolist():
+        window = np.flatnonzero(timeline.lasting & (timeline.piece[:, timeline.station[piece]] == piece))
+        place = window, slice(timeline.station[piece], None)
+        ways = below[piece] + step * np.array([rises[piece], not rises[piece]])
+        flows = flow[place] - (ways - rate[piece])[:, None, None]
+        outside = np.maximum(timeline.floors[place] - flows, flows - timeline.ceilings[place]).clip(0)
+        breach = outside.sum(axis=2) @ timeline.length[window]
+        way = int(breach[1] < breach[0] - TINY and rate[piece] - below[piece] > TINY)
+        rate[piece], settled[piece], flow[place] = ways[way], True, flows[way]
+    return replace(draft, rate=rate, settled=settled)
+
+
+def round_times(timeline: Timeline, model: Model) -> Draft:
+    """Move each instant to the step before it or the one after, whichever costs less.
+
+    With rates settled the model is exact, and a margin depends only on the past. So one sweep, from hour 0 on, does it.
+    """
+    clock, hour = timeline.line.limits.clock, timeline.hour
+    hours, instant = np.unique(hour[timeline.movable], return_inverse=True)
+    column = np.full(timeline.variables, -1)
+    column[np.flatnonzero(timeline.movable)] = instant
+    matrix, value = model.matrix(column, len(hours)), model.value.copy()
+    acts = np.isin(hours, hour[changes(timeline)])
+    rounded, earliest, next_change = hours.copy(), 0.0, -np.inf
+    for n, was in enumerate(hours.tolist()):
+        ways = np.maximum([clock.earlier(was), clock.later(was)], earliest)
+        if acts[n] and ways[0] < next_change - SAME_H:
+            ways = ways[1:]
+        own = slice(matrix.indptr[n], matrix.indptr[n + 1])
+        rows = matrix.indices[own]
+        after = value[rows] + (ways - was)[:, None] * matrix.data[own]
+        cost = np.maximum(after * model.over[rows], -after * model.under[rows]).sum(axis=1)
+        way = int(np.argmin(cost + TINY * np.abs(ways - was)))
+        value[rows], rounded[n], earliest = after[way], ways[way], ways[way]
+        next_change = ways[way] + clock.hold_h if acts[n] else next_change
+    hour = hour.copy()
+    hour[timeline.movable] = rounded[instant]
+    return replace(timeline.draft, start=hour[timeline.first], end=hour[timeline.last])

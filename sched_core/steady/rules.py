@@ -1,0 +1,133 @@
+"""The rules of the line, as terms that cost what is broken of them. A breach is a volume, or for the hold a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sched_core.model.arrays import Floats, Ints, ranges
+from sched_core.model.simplex import INF
+from sched_core.steady.draft import SAME_H
+from sched_core.steady.terms import Term
+from sched_core.steady.timeline import Linear, Timeline
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule's term, and the event at which each of its rows applies."""
+
+    term: Term
+    event: Ints
+
+
+def between(timeline: Timeline, earlier: Ints, later: Ints) -> Linear:
+    """The hours from some events to others."""
+    every = np.arange(len(earlier))
+    hours = Linear(timeline.hour[later] - timeline.hour[earlier])
+    return hours.depends(every, later, 1.0).depends(every, earlier, -1.0)
+
+
+def order_kept(timeline: Timeline) -> Term:
+    """No event overtakes another within one step. The prices of these rows say which would like to."""
+    window = np.arange(len(timeline.length))
+    return Term(between(timeline, window + 1, window), over=INF)
+
+
+def crossings_follow(timeline: Timeline, weight: float) -> Term:
+    """The ends of a crossing move with its interface."""
+    layout, event = timeline.layout, timeline.crossing
+    crossing, side = np.nonzero((event > 0) & (event < len(timeline.length)))
+    station, head = layout.crossing_stations[crossing, side], layout.crossing_head[crossing]
+    distance = timeline.distance_past(station, head, event[crossing, side], np.zeros(len(head), dtype=bool))
+    return Term(distance, weight, weight, level=distance.value)
+
+
+def flow_limits(timeline: Timeline, weight: float) -> Iterator[Rule]:
+    """Equations 17 and 18. Flow only falls along the line, so most segments' limits follow from another's."""
+    floors, ceilings, runs = timeline.floors, timeline.ceilings, timeline.open[:-1, :1]
+    highest = np.diff(np.maximum.accumulate(floors[:, ::-1], axis=1), prepend=-1.0)[:, ::-1] > 0
+    lowest = (np.diff(np.minimum.accumulate(ceilings, axis=1), prepend=INF) < 0) & (ceilings < timeline.flow[:, :1])
+    for needed, limit, sign in ((highest, floors, -1.0), (lowest, ceilings, 1.0)):
+        window, segment = np.nonzero(needed & runs)
+        excess, hours = sign * (timeline.flow - limit)[window, segment], timeline.length[window]
+        row, station = np.nonzero((timeline.piece[window] >= 0) & (np.arange(floors.shape[1]) <= segment[:, None]))
+        rate = Linear(excess).depends(row, timeline.rate_of(timeline.piece[window[row], station]), -sign)
+        yield Rule(Term(rate, over=weight * hours), window)
+        # The breach is the excess times the window's length, so it also pays to shorten the window.
+        broken = excess > 1e-9
+        length = between(timeline, window[broken], window[broken] + 1)
+        slope = weight * excess[broken]
+        yield Rule(Term(length, over=slope, under=-slope, level=length.value), window[broken])
+
+
+def clearances(timeline: Timeline) -> tuple[Linear, Ints, Ints]:
+    """For each fence of an operation that draws: how far its head is past the station, the fence, and the event."""
+    layout, operation = timeline.layout, timeline.draft.operation
+    first, end = (np.searchsorted(operation, layout.fenced, side) for side in ("left", "right"))
+    fence = np.flatnonzero(end > first)
+    past = layout.fence_past[fence] > 0
+    event = np.where(past, timeline.first[first[fence]], timeline.last[end[fence] - 1])
+    return timeline.distance_past(timeline.station[first[fence]], layout.fence_head[fence], event, past), fence, event
+
+
+def clear_by(timeline: Timeline, distance: Linear, fence: Ints, volume: Floats, weight: Floats | float) -> Term:
+    """What it costs that the fences' heads are nearer than this."""
+    past = timeline.layout.fence_past[fence] > 0
+    return Term(distance, weight * ~past, weight * past, np.where(past, volume, -volume))
+
+
+def tank_room(timeline: Timeline, weight: float, guard: float) -> Iterator[Rule]:
+    """No tank is over its capacity where a fill ends. It has been filled since hour 0, or since it was lowest."""
+    line, tanks, piece = timeline.line, timeline.line.tanks, timeline.piece
+    into = np.append(line.operations.tank[timeline.draft.operation], -1)
+    filling = into[piece[:, tanks.station]] == np.arange(len(tanks.station))
+    window, tank = np.nonzero(filling & (np.diff(piece[:, tanks.station], axis=0, append=-1) != 0))
+    if not len(tank):
+        return
+    gained = timeline.so_far(filling * timeline.draw[:, tanks.station] - tanks.sales)
+    events = np.arange(len(gained))[:, None]
+    lowest = np.maximum.accumulate(np.where(gained <= np.minimum.accumulate(gained), events, 0))[window, tank]
+    by_tank = np.argsort(into, kind="stable")
+    row, place = ranges(np.searchsorted(into[by_tank], tank), np.searchsorted(into[by_tank], tank, "right"))
+    sales, event, every = tanks.sales[tank], window + 1, np.arange(len(tank))
+    for since, level in ((0 * lowest, tanks.level[tank]), (lowest, 0.0)):
+        rise = Linear(level - sales * (timeline.hour[event] - timeline.hour[since]))
+        timeline.add_drawn(rise, row, by_tank[place], event[row])
+        timeline.add_drawn(rise, row, by_tank[place], since[row], -1.0)
+        rise.depends(every, event, -sales).depends(every, since, sales)
+        spare = guard * line.limits.max_draw[tanks.station[tank]] * timeline.movable[event]
+        yield Rule(Term(rise, over=weight, level=tanks.capacity[tank] - spare), event)
+
+
+def changes(timeline: Timeline) -> Ints:
+    """The events at which someone must act."""
+    line, hour, known = timeline.line, timeline.hour, timeline.line.case.last_change_h is not None
+    acts = (np.diff(timeline.piece, axis=0) != 0).any(axis=1) | (np.diff(timeline.flow[:, 0]) != 0)
+    rate_known = ~np.isnan(timeline.layout.running_rate[timeline.draft.operation]) & timeline.resumes
+    stirs = (rate_known & ~timeline.goes_on & timeline.open[0, timeline.station]).any()
+    stirs |= (timeline.goes_on & timeline.open[0, timeline.station]).sum() < timeline.layout.drawing_at_start
+    acts = np.concatenate([[stirs], acts, [False]])
+    return np.flatnonzero(acts & ((hour > 0) | known) & (hour < line.case.horizon_h))
+
+
+def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = None) -> Iterator[Rule]:
+    """Two changes coincide or are far enough apart. One that is in between heads for the nearer, or for either."""
+    clock, event = timeline.line.limits.clock, changes(timeline)
+    if not clock.hold_h or not len(event):
+        return
+    before = np.append(0, event[:-1])
+    gap = between(timeline, before, event)
+    given = np.isin(timeline.hour[event], clock.given) & timeline.is_mark[event] & (event > 0)
+    exempt = given & np.append(True, given[:-1])
+    exempt[0] |= clock.last_change_h is None
+    gap.value[0] -= clock.last_change_h or 0.0
+    since, needed = timeline.hour[event] - gap.value, np.full(len(event), clock.hold_h)
+    # Next to a change that is off the step, the first instant that keeps the hold is further off.
+    for n in np.flatnonzero(given).tolist():
+        needed[n] = timeline.hour[event[n]] - clock.earlier(timeline.hour[event[n]] - clock.hold_h)
+    for n in np.flatnonzero(np.append(True, given[:-1])).tolist():
+        needed[n] = clock.later(since[n] + clock.hold_h) - since[n]
+    odds = 0.5 if rng is None else rng.uniform(0.0, 1.0, len(event))
+    closes = (gap.value <= np.maximum(odds * needed, SAME_H)) & (gap.value < needed - SAME_H) & (since >= 0)
+    weights = np.where(exempt, 0.0, weight)
+    yield Rule(Term(gap, over=weights * closes, under=weights * ~closes, level=needed * ~closes), event)
