@@ -9,7 +9,7 @@ from sched_core.model.arrays import Floats
 from sched_core.steady import rules, wishes
 from sched_core.steady.draft import Draft
 from sched_core.steady.layout import Layout
-from sched_core.steady.rounding import round_rates, round_times
+from sched_core.steady.rounding import round_rates, round_times, trimmed
 from sched_core.steady.terms import Model, Term
 from sched_core.steady.timeline import Timeline
 
@@ -85,7 +85,7 @@ class Descent:
         margin = self.layout.margin[fence] + self.guard * timeline.movable[event]
         kept = [*rules.flow_limits(timeline, weight), *rules.tank_room(timeline, weight, 2 * self.guard)]
         if temper.hold:
-            kept += rules.hold(timeline, temper.hold, None if temper.is_firm else self.rng)
+            kept += rules.hold(timeline, temper.hold, None if temper.hold >= 1 else self.rng, temper.firmness > 2)
         terms = [
             *self.aim.terms(timeline),
             rules.crossings_follow(timeline, _FIRM),
@@ -125,19 +125,31 @@ class Descent:
             draft, _ = self.step(draft, Temper(0.0, 1.0))
         return draft.tidied()
 
+    def slack(self, draft: Draft) -> Floats:
+        """By operation: what it may miss by rounding alone, which is one time step at its top rate."""
+        fastest = np.zeros(len(self.line.operations))
+        np.maximum.at(fastest, draft.operation, draft.rate)
+        return self.line.limits.clock.step_h * fastest + self.line.tolerance / 50
+
     def finish(self, draft: Draft) -> Draft:
         """Bring in the hold, round the rates, make every rule firm, and round the times."""
         limits = self.line.limits
-        holds = np.geomspace(0.004, 0.06, 5) if limits.clock.hold_h else []
         reach_h = max(0.6, 1.2 * limits.clock.hold_h)
-        draft = self._steps(draft, [Temper(reach_h, 0.04, hold=hold) for hold in holds])
-        loose = Temper(reach_h, 0.04, 2.0, 0.06)
-        for share in (0.4, 0.6, 1.0) if limits.rate_step else ():
-            if (draft.free & ~draft.settled).any():
-                draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
-                draft = self._steps(draft, [loose] * 2)
-        if limits.clock.hold_h:
-            draft = self._steps(draft, [replace(loose, reach=0.02, hold=hold) for hold in (0.06, 0.1, 0.3)])
+        holds = np.geomspace(0.005, 0.4, 6) if limits.clock.hold_h else []
+        draft = self._steps(draft, [Temper(reach_h, 0.04, max(0.5, 5 * hold), hold) for hold in holds])
+        loose = Temper(reach_h, 0.04, 3.0, 1.0)
+        if limits.rate_step:
+            for share in (0.4, 0.5, 0.6, 1.0):
+                if (draft.free & ~draft.settled).any():
+                    draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
+                    draft = self._steps(draft, [loose])
+            for _ in range(2):
+                draft = self._steps(draft, [loose])
+                timeline = Timeline(self.layout, draft, self.guard)
+                wanted = timeline.offloaded.value.clip(self.aim.attainable, np.maximum(self.aim.attainable, self.line.operations.wanted))
+                before, draft = draft, trimmed(timeline, wanted, self.slack(draft))
+                if draft.rate.sum() == before.rate.sum():
+                    break
         firm = [Temper(reach_h * 0.7**n, 0.05 * 0.5**n, _FIRM, _FIRM, False) for n in range(_MOST_FIRM_STEPS)]
         draft = self._steps(draft, firm)
         if not limits.clock.step_h:

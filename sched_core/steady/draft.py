@@ -45,7 +45,7 @@ class Draft:
 
     def __add__(self, other: Draft) -> Draft:
         both = Draft(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
-        return both[np.argsort(both.operation, kind="stable")]
+        return both[np.lexsort((both.end, both.start, both.operation))]
 
     @property
     def follows(self) -> Bools:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sched_core.model.arrays import TINY
+from sched_core.model.arrays import TINY, Floats
 from sched_core.steady.draft import SAME_H, Draft
 from sched_core.steady.rules import changes
 from sched_core.steady.terms import Model
@@ -32,6 +32,36 @@ def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> D
         way = int(breach[1] < breach[0] - TINY and rate[piece] - below[piece] > TINY)
         rate[piece], settled[piece], flow[place] = ways[way], True, flows[way]
     return replace(draft, rate=rate, settled=settled)
+
+
+def trimmed(timeline: Timeline, wanted: Floats, slack: Floats) -> Draft:
+    """Where an operation misses its volume, let a part of it run one rate step faster or slower.
+
+    An operation whose ends are both tied to other changes has no other way to meet its volume at a round rate.
+    """
+    draft, limits = timeline.draft, timeline.line.limits
+    gap, parts = wanted - timeline.offloaded.value, []
+    rate, start, end = draft.rate.copy(), draft.start.copy(), draft.end.copy()
+    for o in np.flatnonzero(np.abs(gap) > slack).tolist():
+        step, ways = np.sign(gap[o]) * limits.rate_step, []
+        for piece in np.flatnonzero((draft.operation == o) & draft.free).tolist():
+            i = timeline.station[piece]
+            if not limits.min_draw[i] - TINY < rate[piece] + step < limits.max_draw[i] + TINY:
+                continue
+            window = np.arange(timeline.first[piece], timeline.last[piece])
+            flow, own = timeline.flow[window, i:] - step, (window, slice(i, None))
+            outside = (flow < timeline.floors[own] - TINY) | (flow > timeline.ceilings[own] + TINY)
+            barred = window[outside.any(axis=1) & timeline.lasting[window] & timeline.open[window, i]]
+            since, until = timeline.hour[barred + 1].max(initial=start[piece]), timeline.hour[barred].min(initial=end[piece])
+            ways += [(end[piece] - since, True, piece), ((until - start[piece]) * (not timeline.goes_on[piece]), False, piece)]
+        room, at_end, piece = max(ways, default=(0.0, True, 0))
+        hours = min(room, gap[o] / step)
+        if hours * limits.rate_step > 0.3 * abs(gap[o]):
+            span = (end[piece] - hours, end[piece]) if at_end else (start[piece], start[piece] + hours)
+            parts.append((o, *span, rate[piece] + step))
+            (end if at_end else start)[piece] = span[not at_end]
+    new = Draft.of(parts)
+    return (replace(draft, start=start, end=end) + replace(new, settled=new.free)).tidied()
 
 
 def round_times(timeline: Timeline, model: Model) -> Draft:

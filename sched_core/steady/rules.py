@@ -110,7 +110,7 @@ def changes(timeline: Timeline) -> Ints:
     return np.flatnonzero(acts & ((hour > 0) | known) & (hour < line.case.horizon_h))
 
 
-def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = None) -> Iterator[Rule]:
+def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = None, mending: bool = False) -> Iterator[Rule]:
     """Two changes coincide or are far enough apart. One that is in between heads for the nearer, or for either."""
     clock, event = timeline.line.limits.clock, changes(timeline)
     if not clock.hold_h or not len(event):
@@ -129,5 +129,9 @@ def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = No
         needed[n] = clock.later(since[n] + clock.hold_h) - since[n]
     odds = 0.5 if rng is None else rng.uniform(0.0, 1.0, len(event))
     closes = (gap.value <= np.maximum(odds * needed, SAME_H)) & (gap.value < needed - SAME_H) & (since >= 0)
+    # A gap that is as short as it may be, and in which a flow is out of bounds, can only close.
+    outside = (timeline.flow < timeline.floors - 1e-7) | (timeline.flow > timeline.ceilings + 1e-7)
+    broken_h = timeline.so_far(outside.any(axis=1, keepdims=True))[:, 0]
+    closes |= (broken_h[event] - broken_h[before] > 0.5 * needed) & (gap.value < needed + SAME_H) & (since >= 0) & mending
     weights = np.where(exempt, 0.0, weight)
     yield Rule(Term(gap, over=weights * closes, under=weights * ~closes, level=needed * ~closes), event)

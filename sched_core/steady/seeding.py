@@ -10,7 +10,8 @@ from sched_core.steady.layout import Layout
 
 _CELL_H = 0.2
 _MOST_CELLS = 20_000
-_PLACES = 12
+_RATES, _PLACES = 5, 12  #: that are tried for each operation
+_HASTE = 0.3  #: the cost of a unit of rate, as a faster draw changes the flow more
 
 
 class _Canvas:
@@ -73,18 +74,23 @@ def seed(layout: Layout, draft: Draft, anew: Bools, volumes: Floats, rng: np.ran
                 continue
             span = max(spans, key=lambda span: (span[1] - span[0]) * (1 - wild * rng.random()))
             first, last = np.interp(span, canvas.hours, clock)
-            rate = volumes[o] / max(last - first, 1e-9) * (1 + wild * rng.exponential(0.5))
-            rate = rate if np.isnan(layout.running_rate[o]) or rng.random() < wild / 2 else layout.running_rate[o]
-            rate = min(max(rate, line.limits.min_draw[station]), line.limits.max_draw[station])
-            lasts = min(volumes[o] / rate, last - first)
-            starts = np.linspace(first, last - lasts, 1 if operations.running[o] else _PLACES)
+            least, most = line.limits.min_draw[station], line.limits.max_draw[station]
+            slowest = min(max(volumes[o] / max(last - first, 1e-9), least), most)
+            rates = np.unique(np.geomspace(slowest, most, _RATES) * np.append(1.0, rng.uniform(1 - 0.1 * wild, 1, _RATES - 1)))
+            if not np.isnan(layout.running_rate[o]) and rng.random() >= wild / 2:
+                rates = layout.running_rate[o : o + 1]
+            rates = rates.clip(least, most)
+            lasts = np.minimum(volumes[o] / rates, last - first)[:, None]
+            starts = first + (last - first - lasts) * np.linspace(0, 1, 1 if operations.running[o] else _PLACES)
             starts, ends = (np.interp(edge, clock, canvas.hours).clip(*span) for edge in (starts, starts + lasts))
             cells = canvas.cells(*span)
-            strain = np.append(0.0, canvas.strain(station, cells, rate).cumsum())
             edges = canvas.hours[cells.start : cells.stop + 1]
-            cost = np.interp(ends, edges, strain) - np.interp(starts, edges, strain)
-            best = np.argmin(cost + wild * 0.1 * rate * lasts * rng.random(len(cost)))
-            pieces.append((o, 0.0 if operations.running[o] else starts[best], ends[best], rate))
+            cost = _HASTE * rates[:, None] + wild * 0.1 * volumes[o] * rng.random(starts.shape)
+            for n, rate in enumerate(rates):
+                strain = np.append(0.0, canvas.strain(station, cells, rate).cumsum())
+                cost[n] += np.interp(ends[n], edges, strain) - np.interp(starts[n], edges, strain)
+            best = np.unravel_index(np.argmin(cost), cost.shape)
+            pieces.append((o, 0.0 if operations.running[o] else starts[best], ends[best], rates[best[0]]))
             canvas.paint(*pieces[-1])
             busy_until = ends[best]
     new = Draft.of(pieces)

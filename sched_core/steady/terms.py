@@ -64,7 +64,7 @@ class Model:
         ends = slope * low[free][column], slope * high[free][column]
         least, most = (self.value + totals(row, pick(*ends), count) for pick in (np.minimum, np.maximum))
         # A row that cannot change sides is a linear cost, and needs no place in the LP.
-        kinked = (least < 0) & (most > 0) | ((self.over == INF) & (most > 0))
+        kinked = (most > 0) & ((least < 0) & (self.over + self.under > 0) | (self.over == INF))
         price = np.where(kinked, 0.0, np.where(most > 0, self.over, -self.under))
         cost = totals(column, price[row] * slope, len(free)) * _SCALE
         program, kept = Program("dual", precision), np.flatnonzero(kinked)
