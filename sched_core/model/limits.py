@@ -16,6 +16,7 @@ from sched_core.case import Case, Demand
 from sched_core.model.arrays import TINY, Bools, Floats, Ints
 
 _ON_STEP_H = 1e-6
+_MOST_BY_RATE_STEP = 0.003  #: of a demand; more is a deviation, whatever its cause
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Fence:
     head: int
     margin: float
     past: bool
+
+
+def rounding_m3(case: Case, total_m3: Floats, top_rate_m3h: Floats, hours: Floats) -> Floats:
+    """By how much a demand may be missed by rounding alone: a time step at its rate, and half a rate step throughout."""
+    of_rate: Floats = np.minimum((case.rate_step_m3h or 0.0) / 2 * hours, _MOST_BY_RATE_STEP * total_m3)
+    return (case.step_minutes or 0.0) / 60 * top_rate_m3h + of_rate
 
 
 class Clock:

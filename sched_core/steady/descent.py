@@ -13,6 +13,9 @@ from sched_core.steady.rounding import round_rates, round_times, trimmed
 from sched_core.steady.terms import Model, Term
 from sched_core.steady.timeline import Timeline
 
+import os
+GG=float(os.environ.get('GG',0.5))
+HW,PRE,SH,WALK=eval(os.environ.get('FF','0.4,(0.05,0.2),(.5,.6,1),2'))
 _FIRM = 20.0
 _INERTIA = 1e-5  #: for each hour that an event moves, and each unit of volume that a change of rate moves
 _MOST_FIRM_STEPS = 8
@@ -83,9 +86,13 @@ class Descent:
     def _terms(self, timeline: Timeline, temper: Temper) -> list[Term]:
         weight, (distance, fence, event) = temper.firmness, rules.clearances(timeline)
         margin = self.layout.margin[fence] + self.guard * timeline.movable[event]
-        kept = [*rules.flow_limits(timeline, weight), *rules.tank_room(timeline, weight, 2 * self.guard)]
-        if temper.hold:
-            kept += rules.hold(timeline, temper.hold, None if temper.hold >= 1 else self.rng, temper.firmness > 2)
+        kept = [*rules.flow_limits(timeline, weight, GG * self.line.limits.rate_step), *rules.tank_room(timeline, weight, 2 * self.guard)]
+        if self.line.limits.clock.hold_h:
+            acts, draft = rules.changes(timeline), timeline.draft
+            kept += rules.hold(timeline, acts, temper.hold, None if temper.hold >= 1 else self.rng)
+            if temper.hold < 1 and draft.calm.any():
+                restless = np.union1d(timeline.first[~draft.calm], timeline.last[~draft.calm])
+                kept += rules.hold(timeline, np.setdiff1d(acts, restless), 0.3)
         terms = [
             *self.aim.terms(timeline),
             rules.crossings_follow(timeline, _FIRM),
@@ -104,50 +111,49 @@ class Descent:
             if not draft.free.any() or (not temper.is_firm and self.effort.must_stop()):
                 break
             draft, moved = self.step(draft, temper)
+            if temper.is_firm and moved < 3 * self.guard * self.line.limits.rate_step: return draft.tidied()
             draft = draft.tidied()
-            if moved < self.line.precision and (temper.is_firm or not temper.hold):
+            if moved < self.line.precision and (temper.is_firm or not temper.hold or self._holds(draft)):
                 break
         return draft
+
+    def _holds(self, draft: Draft) -> bool:
+        timeline = Timeline(self.layout, draft)
+        return not any((rule.term.costs() > 1e-6).any() for rule in rules.hold(timeline, rules.changes(timeline), 1.0))
 
     def explore(self, draft: Draft, steps: int, reach: float = 1.0, firmness: float = 0.5) -> Draft:
         """Let times and rates move freely, with no hold and no steps."""
         scales = np.geomspace(reach, 0.1, steps)
         return self._steps(draft, [Temper(3.0 * scale, 0.25 * scale, firmness) for scale in scales])
 
-    def vary_rates(self, draft: Draft, from_h: float, to_h: float) -> Draft:
+    def vary_rates(self, draft: Draft, spans: list[tuple[float, float]]) -> Draft:
         """Offer the free pieces a new rate at every event between these hours, and keep the few that pay."""
         hours = np.unique(Timeline(self.layout, draft, self.guard).hour)
-        hours = hours[(from_h <= hours) & (hours <= to_h)]
-        hours = np.sort(self.rng.permutation(hours)[:_MOST_CUTS])
-        cut = draft.cut_at(hours)
-        draft = replace(cut, settled=cut.settled & (~cut.free | ~cut.follows))
+        picked = [self.rng.permutation(hours[(a <= hours) & (hours <= b)])[:_MOST_CUTS] for a, b in spans]
+        cut = draft.cut_at(np.unique(np.concatenate(picked)))
+        draft = replace(cut, settled=cut.settled & (cut.calm | ~cut.follows))
         for _ in range(3):
             draft, _ = self.step(draft, Temper(0.0, 1.0))
         return draft.tidied()
-
-    def slack(self, draft: Draft) -> Floats:
-        """By operation: what it may miss by rounding alone, which is one time step at its top rate."""
-        fastest = np.zeros(len(self.line.operations))
-        np.maximum.at(fastest, draft.operation, draft.rate)
-        return self.line.limits.clock.step_h * fastest + self.line.tolerance / 50
 
     def finish(self, draft: Draft) -> Draft:
         """Bring in the hold, round the rates, make every rule firm, and round the times."""
         limits = self.line.limits
         reach_h = max(0.6, 1.2 * limits.clock.hold_h)
-        holds = np.geomspace(0.005, 0.4, 6) if limits.clock.hold_h else []
-        draft = self._steps(draft, [Temper(reach_h, 0.04, max(0.5, 5 * hold), hold) for hold in holds])
-        loose = Temper(reach_h, 0.04, 3.0, 1.0)
+        holding = float(draft.rate.mean()) if limits.clock.hold_h and len(draft) else 0.0
+        soft, loose = Temper(reach_h, 0.04, 1.0, HW * holding), Temper(reach_h, 0.04, 3.0, float(holding > 0))
+        draft = self._steps(draft, [replace(soft, hold=hold * holding) for hold in PRE if holding])
+        for share in SH if limits.rate_step else ():
+            if (draft.free & ~draft.settled).any():
+                draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
+                draft = self._steps(draft, [soft])
+        draft = self._steps(draft, [soft] * WALK if holding else [])
         if limits.rate_step:
-            for share in (0.4, 0.5, 0.6, 1.0):
-                if (draft.free & ~draft.settled).any():
-                    draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
-                    draft = self._steps(draft, [loose])
             for _ in range(2):
                 draft = self._steps(draft, [loose])
                 timeline = Timeline(self.layout, draft, self.guard)
                 wanted = timeline.offloaded.value.clip(self.aim.attainable, np.maximum(self.aim.attainable, self.line.operations.wanted))
-                before, draft = draft, trimmed(timeline, wanted, self.slack(draft))
+                before, draft = draft, trimmed(timeline, wanted, 0.85 * self.layout.slack(draft))
                 if draft.rate.sum() == before.rate.sum():
                     break
         firm = [Temper(reach_h * 0.7**n, 0.05 * 0.5**n, _FIRM, _FIRM, False) for n in range(_MOST_FIRM_STEPS)]
@@ -166,5 +172,5 @@ def broken_rules(timeline: Timeline, weight: float, holding: bool) -> list[rules
         rules.Rule(rules.clear_by(timeline, distance, fence, timeline.layout.margin[fence], weight), event),
         *rules.flow_limits(timeline, weight),
         *rules.tank_room(timeline, weight, 0.0),
-        *(rules.hold(timeline, weight) if holding else ()),
+        *(rules.hold(timeline, rules.changes(timeline), weight) if holding else ()),
     ]

@@ -28,6 +28,7 @@ class Draft:
     rate: Floats
     free: Bools  #: it may be changed at all
     settled: Bools  #: its rate may not
+    calm: Bools  #: it has been through the finish, and only gives way to others
     push: Floats  #: by piece and for its two ends: what an hour later would have saved in the last LP
 
     @classmethod
@@ -35,7 +36,7 @@ class Draft:
         """From ``(operation, start, end, rate)`` for each piece."""
         table = np.array(sorted(pieces), dtype=float).reshape(-1, 4)
         free = np.ones(len(table), dtype=bool)
-        return cls(table[:, 0].astype(np.int64), *table[:, 1:].T, free, ~free, np.zeros((len(table), 2)))
+        return cls(table[:, 0].astype(np.int64), *table[:, 1:].T, free, ~free, ~free, np.zeros((len(table), 2)))
 
     def __len__(self) -> int:
         return len(self.operation)
@@ -61,7 +62,7 @@ class Draft:
     def cut_at(self, hours: Floats) -> Draft:
         """Every free piece cut at those of these sorted hours that lie inside it."""
         first, last = np.searchsorted(hours, self.start + SAME_H), np.searchsorted(hours, self.end - SAME_H)
-        last = np.where(self.free, np.maximum(first, last), first)
+        last = np.where(self.free & ~self.calm, np.maximum(first, last), first)
         piece, cut = ranges(first, last + 1)
         padded, parts = np.append(hours, 0.0), self[piece]
         start = np.where(cut == first[piece], parts.start, padded[cut - 1])

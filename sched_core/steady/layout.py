@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from sched_core.model.arrays import Floats, Ints
+from sched_core.model.arrays import Floats, Ints, totals
+from sched_core.model.limits import rounding_m3
 from sched_core.model.line import Line
 from sched_core.steady.draft import Draft, spans_of
+from sched_core.verify import VOLUME_TOLERANCE_M3
 
 
 class Layout:
@@ -40,6 +42,8 @@ class Layout:
         self.running_rate = line.scaled([np.nan if rate is None else rate for rate in known])
         #: how many operations are known to be drawing at hour 0
         self.drawing_at_start = sum(bool(rate) for rate in rates.values())
+        #: a volume that is only the LPs' rounding
+        self.dust = min(line.tolerance / 50, VOLUME_TOLERANCE_M3 / 4 / line.unit_m3)
         self._list_crossings()
 
     def _list_crossings(self) -> None:
@@ -60,3 +64,10 @@ class Layout:
         span = (edges[:, :, 0] <= (draft.start + draft.end)[:, None] / 2).sum(axis=1) - 1
         opens, closes = edges[np.arange(len(draft)), span].T
         return opens, closes
+
+    def slack(self, draft: Draft) -> Floats:
+        """By operation: what it may miss by rounding alone."""
+        line, operations = self.line, self.line.operations
+        fastest, hours = np.zeros(len(operations)), totals(draft.operation, draft.end - draft.start, len(operations))
+        np.maximum.at(fastest, draft.operation, draft.rate * line.unit_m3)
+        return rounding_m3(line.case, operations.total * line.unit_m3, fastest, hours) / line.unit_m3 + self.dust

@@ -11,17 +11,20 @@ from sched_core.steady.terms import Model
 from sched_core.steady.timeline import Timeline
 
 
+import os
+UP0,UP1,MM,FL=eval(os.environ.get('RR','0.02,0.2,0.3,0.4'))
 def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> Draft:
-    """Settle this share of the open rates, those nearest to a multiple first.
+    """Settle this share of the open rates. The shortest pieces wait, as a step moves the least volume there.
 
     A rate rather goes up, as there is always time to stop sooner. It goes the other way if a flow limit is in the way.
     """
     draft, step = timeline.draft, timeline.line.limits.rate_step
     rate, settled, flow = draft.rate.copy(), draft.settled.copy(), timeline.flow.copy()
     below = np.floor(rate / step + 1e-6) * step
-    rises = (rate - below) / step > rng.uniform(0.02, 0.3)
+    rises = (rate - below) / step > rng.uniform(UP0, UP1)
     waiting = np.flatnonzero(draft.free & ~settled)
-    waiting = waiting[np.argsort(np.abs(below + step * rises - rate)[waiting], kind="stable")]
+    moves = np.abs(below + step * rises - rate) / step
+    waiting = waiting[np.argsort(((moves + MM) / (draft.end - draft.start))[waiting], kind="stable")]
     for piece in waiting[: int(np.ceil(share * len(waiting)))].tolist():
         window = np.flatnonzero(timeline.lasting & (timeline.piece[:, timeline.station[piece]] == piece))
         place = window, slice(timeline.station[piece], None)
@@ -29,7 +32,7 @@ def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> D
         flows = flow[place] - (ways - rate[piece])[:, None, None]
         outside = np.maximum(timeline.floors[place] - flows, flows - timeline.ceilings[place]).clip(0)
         breach = outside.sum(axis=2) @ timeline.length[window]
-        way = int(breach[1] < breach[0] - TINY and rate[piece] - below[piece] > TINY)
+        way = int(breach[1] < breach[0] - TINY - FL * step * timeline.length[window].sum() and rate[piece] - below[piece] > TINY)
         rate[piece], settled[piece], flow[place] = ways[way], True, flows[way]
     return replace(draft, rate=rate, settled=settled)
 

@@ -42,12 +42,16 @@ def crossings_follow(timeline: Timeline, weight: float) -> Term:
     return Term(distance, weight, weight, level=distance.value)
 
 
-def flow_limits(timeline: Timeline, weight: float) -> Iterator[Rule]:
-    """Equations 17 and 18. Flow only falls along the line, so most segments' limits follow from another's."""
+def flow_limits(timeline: Timeline, weight: float, guard: float = 0.0) -> Iterator[Rule]:
+    """Equations 17 and 18. Flow only falls along the line, so most segments' limits follow from another's.
+
+    ``guard`` is the rate that is kept in hand for each piece upstream whose rate is still to be rounded.
+    """
     floors, ceilings, runs = timeline.floors, timeline.ceilings, timeline.open[:-1, :1]
     highest = np.diff(np.maximum.accumulate(floors[:, ::-1], axis=1), prepend=-1.0)[:, ::-1] > 0
     lowest = (np.diff(np.minimum.accumulate(ceilings, axis=1), prepend=INF) < 0) & (ceilings < timeline.flow[:, :1])
-    for needed, limit, sign in ((highest, floors, -1.0), (lowest, ceilings, 1.0)):
+    unrounded = np.append(timeline.draft.free & ~timeline.draft.settled, False)[timeline.piece].cumsum(axis=1)
+    for needed, limit, sign in ((highest, floors + guard * unrounded, -1.0), (lowest, ceilings, 1.0)):
         window, segment = np.nonzero(needed & runs)
         excess, hours = sign * (timeline.flow - limit)[window, segment], timeline.length[window]
         row, station = np.nonzero((timeline.piece[window] >= 0) & (np.arange(floors.shape[1]) <= segment[:, None]))
@@ -110,10 +114,10 @@ def changes(timeline: Timeline) -> Ints:
     return np.flatnonzero(acts & ((hour > 0) | known) & (hour < line.case.horizon_h))
 
 
-def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = None, mending: bool = False) -> Iterator[Rule]:
-    """Two changes coincide or are far enough apart. One that is in between heads for the nearer, or for either."""
-    clock, event = timeline.line.limits.clock, changes(timeline)
-    if not clock.hold_h or not len(event):
+def hold(timeline: Timeline, event: Ints, weight: float, rng: np.random.Generator | None = None) -> Iterator[Rule]:
+    """Two of these changes coincide or are far enough apart. One in between heads for the nearer, or for either."""
+    clock = timeline.line.limits.clock
+    if not clock.hold_h or not len(event) or not weight:
         return
     before = np.append(0, event[:-1])
     gap = between(timeline, before, event)
@@ -128,10 +132,12 @@ def hold(timeline: Timeline, weight: float, rng: np.random.Generator | None = No
     for n in np.flatnonzero(np.append(True, given[:-1])).tolist():
         needed[n] = clock.later(since[n] + clock.hold_h) - since[n]
     odds = 0.5 if rng is None else rng.uniform(0.0, 1.0, len(event))
-    closes = (gap.value <= np.maximum(odds * needed, SAME_H)) & (gap.value < needed - SAME_H) & (since >= 0)
-    # A gap that is as short as it may be, and in which a flow is out of bounds, can only close.
-    outside = (timeline.flow < timeline.floors - 1e-7) | (timeline.flow > timeline.ceilings + 1e-7)
-    broken_h = timeline.so_far(outside.any(axis=1, keepdims=True))[:, 0]
-    closes |= (broken_h[event] - broken_h[before] > 0.5 * needed) & (gap.value < needed + SAME_H) & (since >= 0) & mending
+    closes = (gap.value <= np.maximum(odds * needed, SAME_H)) & (gap.value < needed - SAME_H)
+    if weight > 1:
+        # A gap that is as short as it may be, and in which a flow is out of bounds, can only close.
+        outside = (timeline.flow < timeline.floors - 1e-7) | (timeline.flow > timeline.ceilings + 1e-7)
+        broken_h = timeline.so_far(outside.any(axis=1, keepdims=True))[:, 0]
+        closes |= (broken_h[event] - broken_h[before] > 0.5 * needed) & (gap.value < needed + SAME_H)
+    closes &= since >= 0
     weights = np.where(exempt, 0.0, weight)
     yield Rule(Term(gap, over=weights * closes, under=weights * ~closes, level=needed * ~closes), event)

@@ -1,12 +1,13 @@
 """Local search over drafts: take a place that is in trouble, loosen it, descend again, and keep what is better."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sched_core.effort import Effort
-from sched_core.model.arrays import Floats
+from sched_core.model.arrays import Floats, Ints
 from sched_core.plan import Offload
 from sched_core.steady import wishes
 from sched_core.steady.descent import Descent, broken_rules
@@ -16,6 +17,8 @@ from sched_core.steady.seeding import seed
 from sched_core.steady.timeline import Timeline
 from sched_core.verify import VOLUME_TOLERANCE_M3, Replay, replay
 
+import os
+DEBUG=os.environ.get('D');GW,NEAR=eval(os.environ.get('AA','30,(0,0.3,1)'))
 _BREACH = 50.0  #: times a deviation of the same volume
 _FLOW_CHANGE_AS_ONE_RATE_CHANGE = 0.15
 
@@ -45,7 +48,7 @@ class Steadying:
         step_h = self.line.limits.clock.step_h
         #: the deviation that one rate change is worth
         self._grain = max(self.line.tolerance / 20, 0.3 * step_h)
-        self._dust = min(self.line.tolerance / 50, VOLUME_TOLERANCE_M3 / 4 / self.line.unit_m3)
+        self._dust = self.layout.dust
 
     @property
     def met(self) -> bool:
@@ -96,7 +99,7 @@ class Steadying:
             draft = self.nearest.draft
             odds = 1.0 + 5 * draft.follows
             piece = self._rng.choice(len(draft), p=odds / odds.sum())
-            self._attempt(draft, draft.start[piece], draft.end[piece], draft.operation[piece], True, False)
+            self._attempt(draft, np.array([[0, draft.start[piece], draft.end[piece], draft.operation[piece]]]), True, np.zeros(1, dtype=np.int64))
 
     def _descent(self) -> Descent:
         descent = Descent(self.layout, self.aim, self.effort, self._rng)
@@ -107,37 +110,54 @@ class Steadying:
         self._judge(self._descent().finish(replace(draft, free=np.ones(len(draft), dtype=bool))), True, offer=True)
 
     def _improve(self, now: Judged, finished: bool, patience: int) -> Judged:
-        """Each trouble gets so many attempts that gain little."""
-        failures: dict[float, int] = {}
-        while len(now.troubles) and not self.effort.must_stop():
-            places = np.where(now.troubles[:, 3] >= 0, now.troubles[:, 3], -1 - now.troubles[:, 1] // 12).tolist()
-            tried = np.array([failures.get(place, 0) for place in places])
-            allowed = np.where((now.troubles[:, 3] < 0) & finished, 4 * patience, patience)
-            if (tried >= allowed).all() or sum(failures.values()) >= patience * (8 + 8 * (now.breach > self._dust)):
+        """Each trouble gets so many attempts that gain little. Many are taken on at once for as long as that pays."""
+        failures: Counter[float] = Counter()
+        at_once, idle = len(now.troubles), 0
+        while len(now.troubles) and idle < patience * (6 + 10 * (now.breach > 0)) and not self.effort.must_stop():
+            weight, from_h, _, operation = now.troubles.T
+            places = np.where(operation >= 0, operation, -1 - from_h // 12)
+            tried = np.array([failures[place] for place in places.tolist()])
+            urgency = weight * 0.3**tried * (tried < np.where((operation < 0) & finished, 5, 1) * patience)
+            chosen = np.argsort(-urgency)[: min(at_once, np.count_nonzero(urgency))]
+            if not len(chosen):
                 break
-            n = int(np.argmax(now.troubles[:, 0] * 0.3**tried * (tried < allowed)))
-            weight, from_h, to_h, operation = now.troubles[n]
-            rival = self._attempt(now.draft, from_h, to_h, int(operation), finished, self._rng.random() < 0.3 * tried[n])
-            failures[places[n]] = tried[n] + (rival.score > now.score - 0.2 * weight)
+            rival = self._attempt(now.draft, now.troubles[chosen], finished, tried[chosen])
+            gain = (now.score - rival.score) / weight[chosen].sum()
+            failures.update(places[chosen].tolist() if gain < 0.2 and len(chosen) <= 2 else ())
+            idle = idle + 1 if gain < 0.2 else 0
+            at_once = 2 * len(chosen) if gain > 0.3 else len(chosen) if gain > 0.1 else (len(chosen) + 1) // 2
+            if DEBUG: print(len(now.troubles), len(chosen), round(now.score,2), round(rival.score,2), round(now.breach,3), round(now.missed,3),round(now.unsteadiness), round(self.effort.seconds,1))
             now = rival if rival.score < now.score else now
         return now
 
-    def _attempt(self, draft: Draft, from_h: float, to_h: float, operation: int, finished: bool, cuts: bool) -> Judged:
+    def _attempt(self, draft: Draft, troubles: Floats, finished: bool, tried: Ints) -> Judged:
+        """Loosen the operations at some places, and let those around them give way."""
         rng, count, descent = self._rng, len(self.line.operations), self._descent()
-        around_h = rng.choice([0.5, 3.0, 8.0])
-        near = np.zeros(count, dtype=bool)
-        near[draft.operation[(draft.end > from_h - around_h) & (draft.start < to_h + around_h)]] = True
-        anew = near & (rng.random(count) < rng.choice([0.0, 0.2, 0.5]) * (not cuts))
-        anew |= ~np.isin(np.arange(count), draft.operation) & (rng.random(count) < 0.5)
-        if operation >= 0:
-            anew[operation] |= operation not in draft.operation or (not cuts and rng.random() < 0.5)
+        loose, anew, free = np.zeros((3, count), dtype=bool)
+        cuts = []
+        for (_, from_h, to_h, operation), failures in zip(troubles, tried, strict=True):
+            near, ends, around = np.zeros((3, count), dtype=bool)
+            near[draft.operation[(draft.end > from_h - 1) & (draft.start < to_h + 1)]] = True
+            around[draft.operation[(draft.end > from_h - 4) & (draft.start < to_h + GW)]] = True
+            for edge in (draft.start, draft.end):
+                ends[draft.operation[np.minimum(np.abs(edge - from_h), np.abs(edge - to_h)) < 1]] = True
+            own = np.arange(count) == operation
+            loose |= own | ends | near & (rng.random(count) < rng.choice(NEAR))
+            free |= around
+            if rng.random() < 0.25 * failures:
+                cuts.append((from_h - 3, to_h + 3))
+            elif failures or len(troubles) == 1:
+                anew |= (own | ends) & (rng.random(count) < 0.4) | near & (rng.random(count) < rng.choice([0, 0.3]))
+            anew |= own & (operation not in draft.operation)
+        loose |= anew
         goes_on = Timeline(self.layout, draft).goes_on & (rng.random(len(draft)) < 0.8)
-        draft = replace(draft, free=near[draft.operation], settled=goes_on | (draft.settled & ~near[draft.operation]))
+        calm = ~loose[draft.operation] & finished
+        draft = replace(draft, free=(free | loose)[draft.operation], settled=goes_on | draft.settled & calm, calm=calm)
         if anew.any():
             draft = seed(self.layout, draft, anew, self.aim.attainable, rng, rng.random())
-        draft = descent.explore(draft, 4 if cuts else 7)
+        draft = descent.explore(draft, 6 if anew.any() else 3, 1.0 if anew.any() else 0.4)
         if cuts:
-            draft = descent.explore(descent.vary_rates(draft, from_h - around_h, to_h + around_h), 5, 0.5)
+            draft = descent.explore(descent.vary_rates(draft, cuts), 5, 0.5)
         descent.guard *= rng.choice([1.0, 1.0, 2.0])
         return self._judge(descent.finish(draft) if finished else draft, finished, offer=finished)
 
@@ -145,9 +165,7 @@ class Steadying:
         """An unfinished draft is forgiven what the finish will mend."""
         line, timeline = self.line, Timeline(self.layout, draft)
         offloaded, troubles = timeline.offloaded.value, []
-        fastest = np.zeros(len(offloaded))
-        np.maximum.at(fastest, draft.operation, draft.rate)
-        slack = line.limits.clock.step_h * fastest + self._dust if finished else np.full(len(offloaded), 0.01)
+        slack = self.layout.slack(draft) if finished else np.full(len(offloaded), 0.01)
         least, worth = (self._dust, _BREACH) if finished else (0.01, 1.0)
         for rule in broken_rules(timeline, 1.0, holding=finished):
             costs = rule.term.costs()
@@ -163,7 +181,7 @@ class Steadying:
             unsteadiness += wishes.flow_change(timeline, 1 / _FLOW_CHANGE_AS_ONE_RATE_CHANGE).costs().sum()
         missed = self.aim.cost(offloaded, slack)
         grain = self._grain if finished else 0.01
-        score = worth * breach + missed + 0.1 * self.aim.cost(offloaded, 0.0) + grain * unsteadiness
+        score = worth * breach + missed + 0.3 * self.aim.cost(offloaded, 0.0) + grain * unsteadiness
         judged = Judged(draft, offloaded, breach, missed, unsteadiness, score, np.array(troubles).reshape(-1, 4))
         if offer:
             self._offer(judged)
