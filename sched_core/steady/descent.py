@@ -14,7 +14,7 @@ from sched_core.steady.terms import Model, Term
 from sched_core.steady.timeline import Timeline
 
 import os
-GG=float(os.environ.get('GG',0.5))
+GG=float(os.environ.get('GG',0.3))
 HW,PRE,SH,WALK=eval(os.environ.get('FF','0.4,(0.05,0.2),(.5,.6,1),2'))
 _FIRM = 20.0
 _INERTIA = 1e-5  #: for each hour that an event moves, and each unit of volume that a change of rate moves

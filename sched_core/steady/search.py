@@ -67,7 +67,7 @@ class Steadying:
         """Start from a first guess."""
         self._steadying, everything = True, np.ones(len(self.line.operations), dtype=bool)
         draft = seed(self.layout, Draft.of(()), everything, self.aim.attainable, self._rng, 0.0)
-        self._finish(self._improve(self._judge(self._descent().explore(draft, 10), False), False, patience).draft)
+        self._finish(self._improve(self._judge(self._descent().explore(draft, int(os.environ.get('EX',10))), False), False, patience).draft)
 
     def from_schedule(self, rows: Sequence[Offload]) -> None:
         """Start from rows that reach the aim with any number of rate changes."""

@@ -1,5 +1,6 @@
-"""First guesses: each operation at one rate, spread over its batch's passage, where the flow has most to spare."""
+"""First guesses: each operation in turn takes the one rate and the hours that suit the others best."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -8,90 +9,141 @@ from sched_core.model.arrays import Bools, Floats
 from sched_core.steady.draft import Draft
 from sched_core.steady.layout import Layout
 
+import os
 _CELL_H = 0.2
 _MOST_CELLS = 20_000
-_RATES, _PLACES = 5, 12  #: that are tried for each operation
-_HASTE = 0.3  #: the cost of a unit of rate, as a faster draw changes the flow more
+_PLACES = 7  #: hours that are tried for a start or an end, beside those at which something changes already
+_MOST_CHANGES = 24
+# A unit of volume that is missed, or drawn against a flow limit, costs 1.
+_FLOW_CHANGE,_TIED,SW,LOAD,NOISE = eval(os.environ.get('SS','0.7,0.4,4,0,0.2'))
+
+_Piece = tuple[int, float, float, float]
 
 
 class _Canvas:
     """The draws on a fine grid of time. It is only as exact as a guess needs to be."""
 
-    def __init__(self, layout: Layout) -> None:
-        line = self.line = layout.line
-        marks = line.periods.marks
+    def __init__(self, layout: Layout, draft: Draft) -> None:
+        self.layout, self.line = layout, layout.line
+        line, marks = self.line, self.line.periods.marks
         self.hours = np.union1d(np.linspace(0, marks[-1], min(_MOST_CELLS, int(marks[-1] / _CELL_H) + 50)), marks)
         self.length = np.diff(self.hours)
         period = np.searchsorted(marks, self.hours[:-1] + self.length / 2).clip(1) - 1
-        self.rate, self.open, self.ceiling = line.periods.rate[period], line.limits.open[period], line.limits.max_flow[period]
-        self.draw = np.zeros(self.open.shape)
+        self.open, self.ceiling = line.limits.open[period], line.limits.max_flow[period]
+        #: by cell and segment
+        self.flow = np.tile(line.periods.rate[period, None], line.depots + 1)
         #: by station and batch
         self.volume = np.zeros(layout.first_operation.shape)
+        #: by the hour of a change: how each segment's flow rises then
+        self.rises: dict[float, Floats] = defaultdict(lambda: np.zeros(line.depots + 1))
+        for hour, before, after in zip(marks[1:], line.periods.rate, line.periods.rate[1:], strict=False):
+            self.rises[hour] += (after - before) * (before * after > 0)
+        for piece in zip(draft.operation.tolist(), draft.start, draft.end, draft.rate, strict=True):
+            self.paint(*piece)
 
     def cells(self, start: float, end: float) -> slice:
-        return slice(max(0, np.searchsorted(self.hours, start, "right") - 1), np.searchsorted(self.hours, end))
+        return slice(max(0, int(np.searchsorted(self.hours, start, "right")) - 1), np.searchsorted(self.hours, end))
 
     def paint(self, operation: int, start: float, end: float, rate: float) -> None:
+        """Add a piece, or with its rate negated take it away."""
         station, cells = self.line.operations.station[operation], self.cells(start, end)
         inside = np.diff(self.hours[cells.start : cells.stop + 1].clip(start, end)) * self.open[cells, station]
-        self.draw[cells, station] += rate * inside / self.length[cells]
+        self.flow[cells, station:] -= (rate * inside / self.length[cells])[:, None]
         self.volume[station, self.line.operations.batch[operation]] += rate * inside.sum()
+        for hour, rise in ((start, -rate), (end, rate)):
+            self.rises[hour][station:] += rise
+            if np.abs(self.rises[hour]).max() < 1e-9:
+                del self.rises[hour]
 
-    def reaching(self, station: int) -> Floats:
-        """By hour: what has reached a station so far."""
-        return np.append(0.0, np.cumsum((self.rate - self.draw[:, :station].sum(axis=1)).clip(1e-6) * self.length))
+    def passing(self, operation: int) -> tuple[float, float]:
+        """The hours between which the station is clear of the interfaces around the operation's batch."""
+        line, layout, station = self.line, self.layout, self.line.operations.station[operation]
+        own = layout.fenced == operation
+        head, past = layout.fence_head[own], layout.fence_past[own] > 0
+        ahead = np.append(0.0, self.volume[:station].sum(axis=0).cumsum())[head]
+        due = line.position[station] - line.head[head] - ahead + np.where(past, 1, -1) * layout.margin[own]
+        hours = np.interp(due, np.append(0.0, np.cumsum(self.flow[:, station - 1].clip(1e-6) * self.length)), self.hours)
+        return hours[past].max(initial=0.0), hours[~past].min(initial=self.hours[-1])
 
-    def strain(self, station: int, cells: slice, rate: float) -> Floats:
-        """By cell: how much further the flows are outside their limits if the station draws, and a little for load."""
-        flows = (self.rate[cells, None] - self.draw[cells].cumsum(axis=1))[:, station:]
-        floor, ceiling = self.line.limits.raised_flow[station:], self.ceiling[cells, station:]
-        before, after = (np.maximum(floor - f, 3 * (f - ceiling)).clip(0).max(axis=1) for f in (flows, flows - rate))
-        strain: Floats = (after - before - 0.02 * rate * flows[:, -1]) * self.open[cells, station] * self.length[cells]
-        return strain
+    def strain(self, station: int, span: tuple[float, float], start: Floats, end: Floats, rate: Floats) -> Floats:
+        """By way of drawing: the volume by which it takes the flows further outside their limits."""
+        cells = self.cells(*span)
+        flow, hours = self.flow[cells, station:], self.hours[cells.start : cells.stop + 1]
+        spare = (flow - self.line.limits.raised_flow[station:]).min(axis=1).clip(0)
+        excess = (flow - self.ceiling[cells, station:]).max(axis=1).clip(0)
+        inside = np.diff(hours.clip(start[:, None], end[:, None])) * self.open[cells, station]
+        strain = (rate[:, None] - spare).clip(0) - 3 * np.minimum(rate[:, None], excess)
+        total: Floats = (inside * (strain - LOAD * rate[:, None] * flow[:, -1])).sum(axis=1)
+        return total
+
+    def flow_change(self, station: int, hours: Floats, rise: Floats) -> tuple[Floats, Bools]:
+        """What these rises add to the flow change, and whether they fall on an instant that is taken already."""
+        distinct, which = np.unique(hours, return_inverse=True)
+        rises = np.array([self.rises.get(hour, 0 * self.layout.share) for hour in distinct.tolist()])[which]
+        added = (np.abs(rises[:, station:] + rise[:, None]) - np.abs(rises[:, station:])) @ self.layout.share[station:]
+        inside = (hours > 0) & (hours < self.hours[-1])
+        return added * inside, rises.any(axis=1) | ~inside
+
+
+def _ways(canvas: _Canvas, o: int, span: tuple[float, float], volume: float, rates: Floats, rng: np.random.Generator) -> Floats:
+    """Rows of starts, ends, rates and volumes: from one likely hour to another, or from one at a given rate."""
+    line, station = canvas.line, canvas.line.operations.station[o]
+    cells = canvas.cells(*span)
+    edges = canvas.hours[cells.start : cells.stop + 1]
+    clock = np.append(0.0, np.cumsum(np.maximum(canvas.open[cells, station], 1e-9) * canvas.length[cells]))
+    taken = rng.permutation([hour for hour in canvas.rises if span[0] < hour < span[1]])[:_MOST_CHANGES]
+    hours = np.union1d(np.linspace(*span, _PLACES), taken)
+    first, last = np.triu_indices(len(hours), 1)
+    opened, lasts = np.interp(hours, edges, clock), (volume / rates)[:, None]
+    later, earlier = (np.interp(opened + sign * lasts, clock, edges).clip(*span).ravel() for sign in (1, -1))
+    start = np.concatenate([hours[first], np.tile(hours, len(rates)), earlier])
+    end = np.concatenate([hours[last], later, np.tile(hours, len(rates))])
+    open_h = np.maximum(np.interp(end, edges, clock) - np.interp(start, edges, clock), 1e-9)
+    rate = (volume / open_h).clip(rates[0], rates[-1])
+    fits = (end > start) & ((start == 0) | (not line.operations.running[o]))
+    ways: Floats = np.array([start, end, rate, rate * open_h])[:, fits]
+    return ways
+
+
+def _placed(canvas: _Canvas, o: int, between: tuple[float, float], volume: float, rng: np.random.Generator, wild: float) -> _Piece | None:
+    line, layout, station = canvas.line, canvas.layout, canvas.line.operations.station[o]
+    opens, closes = canvas.passing(o)
+    opens, closes = max(opens, between[0]), min(closes, between[1])
+    spans = [(max(a, opens), min(b, closes)) for a, b in layout.spans[o] if min(b, closes) > max(a, opens)]
+    if not spans or (line.operations.running[o] and opens > 0):
+        return None
+    span = max(spans, key=lambda span: (span[1] - span[0]) * (1 - wild * rng.random()))
+    least, most = line.limits.min_draw[station], line.limits.max_draw[station]
+    rates = np.linspace(max(least, most / 50), most, 3)
+    if layout.running_rate[o] > 0 and rng.random() >= wild / 2:
+        rates = layout.running_rate[o : o + 1].clip(least, most)
+    start, end, rate, drawn = _ways(canvas, o, span, volume, rates, rng)
+    (on, tied_start), (off, tied_end) = canvas.flow_change(station, start, -rate), canvas.flow_change(station, end, rate)
+    # With both ends tied, a round rate will hardly give the volume.
+    unsteadiness = on + off + _TIED * most * (tied_start & tied_end) * bool(line.limits.rate_step)
+    cost = np.abs(drawn - volume) + canvas.strain(station, span, start, end, rate) + _FLOW_CHANGE * unsteadiness
+    best = np.argmin(cost + wild * NOISE * volume * rng.random() ** 2 * rng.random(len(cost)))
+    return o, start[best], end[best], rate[best]
 
 
 def seed(layout: Layout, draft: Draft, anew: Bools, volumes: Floats, rng: np.random.Generator, wild: float) -> Draft:
     """The draft with these operations guessed anew. ``wild`` is 0 for the likeliest guess, and up to 1."""
-    line, operations, canvas = layout.line, layout.line.operations, _Canvas(layout)
-    kept = draft[~anew[draft.operation]]
-    for piece in zip(kept.operation.tolist(), kept.start, kept.end, kept.rate, strict=True):
-        canvas.paint(*piece)
-    pieces: list[tuple[int, float, float, float]] = []
-    for station in np.unique(operations.station[anew]).tolist():
-        reached, busy_until = canvas.reaching(station), 0.0
-        clock = np.append(0.0, np.cumsum(np.maximum(canvas.open[:, station], 1e-9) * canvas.length))
-        neighbours = kept[operations.station[kept.operation] == station]
-        for o in np.flatnonzero(anew & (operations.station == station) & (volumes > line.precision)).tolist():
-            own = layout.fenced == o
-            head, past = layout.fence_head[own], layout.fence_past[own] > 0
-            ahead = np.append(0.0, canvas.volume[:station].sum(axis=0).cumsum())[head]
-            due = line.position[station] - line.head[head] - ahead + np.where(past, 1, -1) * layout.margin[own]
-            hours = np.interp(due, reached, canvas.hours)
-            opens = max(busy_until, *hours[past], *neighbours.end[neighbours.operation < o], 0.0)
-            closes = min((canvas.hours[-1], *hours[~past], *neighbours.start[neighbours.operation > o]))
-            spans = [(max(a, opens), min(b, closes)) for a, b in layout.spans[o] if min(b, closes) > max(a, opens)]
-            if not spans or (operations.running[o] and opens > 0):
-                continue
-            span = max(spans, key=lambda span: (span[1] - span[0]) * (1 - wild * rng.random()))
-            first, last = np.interp(span, canvas.hours, clock)
-            least, most = line.limits.min_draw[station], line.limits.max_draw[station]
-            slowest = min(max(volumes[o] / max(last - first, 1e-9), least), most)
-            rates = np.unique(np.geomspace(slowest, most, _RATES) * np.append(1.0, rng.uniform(1 - 0.1 * wild, 1, _RATES - 1)))
-            if not np.isnan(layout.running_rate[o]) and rng.random() >= wild / 2:
-                rates = layout.running_rate[o : o + 1]
-            rates = rates.clip(least, most)
-            lasts = np.minimum(volumes[o] / rates, last - first)[:, None]
-            starts = first + (last - first - lasts) * np.linspace(0, 1, 1 if operations.running[o] else _PLACES)
-            starts, ends = (np.interp(edge, clock, canvas.hours).clip(*span) for edge in (starts, starts + lasts))
-            cells = canvas.cells(*span)
-            edges = canvas.hours[cells.start : cells.stop + 1]
-            cost = _HASTE * rates[:, None] + wild * 0.1 * volumes[o] * rng.random(starts.shape)
-            for n, rate in enumerate(rates):
-                strain = np.append(0.0, canvas.strain(station, cells, rate).cumsum())
-                cost[n] += np.interp(ends[n], edges, strain) - np.interp(starts[n], edges, strain)
-            best = np.unravel_index(np.argmin(cost), cost.shape)
-            pieces.append((o, 0.0 if operations.running[o] else starts[best], ends[best], rates[best[0]]))
-            canvas.paint(*pieces[-1])
-            busy_until = ends[best]
-    new = Draft.of(pieces)
+    station, kept = layout.line.operations.station, draft[~anew[draft.operation]]
+    canvas, placed = _Canvas(layout, kept), dict[int, _Piece]()
+    start, end = np.full(len(station), np.inf), np.zeros(len(station))
+    np.minimum.at(start, kept.operation, kept.start)
+    np.maximum.at(end, kept.operation, kept.end)
+    waiting = np.flatnonzero(anew & (volumes > layout.line.precision))
+    # The first turn goes down the line, as when a batch arrives depends on what is drawn upstream.
+    for turn in range(SW if len(waiting) > 1 else 1):
+        for o in (rng.permutation(waiting) if 0 < turn < SW - 1 else waiting).tolist():
+            if o in placed:
+                canvas.paint(*placed[o][:3], -placed.pop(o)[3])
+            own = station == station[o]
+            between = end[:o][own[:o]].max(initial=0.0), start[o + 1 :][own[o + 1 :]].min(initial=np.inf)
+            start[o], end[o] = np.inf, 0.0
+            if piece := _placed(canvas, o, between, volumes[o], rng, wild):
+                placed[o], start[o], end[o] = piece, piece[1], piece[2]
+                canvas.paint(*piece)
+    new = Draft.of(placed.values())
     return (kept + replace(new, settled=new.rate == layout.running_rate[new.operation])).tidied()

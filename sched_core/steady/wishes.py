@@ -19,6 +19,8 @@ _HAND_OVER_H = 0.5  #: two changes that would cancel each other attract from abo
 _RATE_CHANGE = 0.003
 _SMALL_RATE, _SHORT_H = 0.02, 0.5  #: a change or a piece of less than this is on its way to vanishing
 _STANDING_OFF = ((1.0, 1e-3), (4.0, 5e-5))  #: up to so many margins further off, a unit of volume is worth so much
+import os
+HK,HH,SO=eval(os.environ.get('HH','1.5,.7,1'))
 _TIE_BREAK = 0.1
 _SHARE_STEPS = (0.01, 0.03, 0.1)
 
@@ -86,7 +88,7 @@ def hand_overs(timeline: Timeline) -> Term:
     spike = (np.abs(rises[0]) + np.abs(rises[1]) - np.abs(rises[0] - rises[1])) @ timeline.layout.share
     at_an_end = (before < 0) | (after == len(lasting))  # hour 0 and the horizon change no flow
     spike = np.where(at_an_end, np.abs(rises[0] + rises[1]) @ timeline.layout.share, spike)
-    pull = _FLOW_CHANGE * spike * _HAND_OVER_H / (timeline.length[window] + _HAND_OVER_H) ** 2
+    pull = HK * _FLOW_CHANGE * spike * HH / (timeline.length[window] + HH) ** 2
     return Term(between(timeline, window, window + 1), over=pull, under=-pull)
 
 
@@ -111,4 +113,4 @@ def standing_off(timeline: Timeline, distance: Linear, fence: Ints) -> Iterator[
     if margin.any():
         widest = layout.widest_margin[timeline.line.operations.station[layout.fenced[fence]]]
         for further, worth in _STANDING_OFF:
-            yield clear_by(timeline, distance, fence, margin + further * widest, worth * (margin > 0))
+            yield clear_by(timeline, distance, fence, margin + further * widest, SO * worth * (margin > 0))
