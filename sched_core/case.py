@@ -1,9 +1,10 @@
 """A case: one line, its contents and what is asked of it, in hours from the start."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 InterfaceRule = Literal["line", "segment"]
 ShortageRule = Literal["least_total", "priority"]
@@ -187,3 +188,15 @@ class Case:
         rates = [rate for rate in self.injection_rates if rate.from_h < self.horizon_h]
         ends = [rate.from_h for rate in rates[1:]] + [self.horizon_h]
         return tuple((rate.from_h, end, rate.rate_m3h) for rate, end in zip(rates, ends, strict=True))
+
+
+def without_each_room_rule(case: Case) -> Iterator[tuple[str, Case]]:
+    """For each of a control room's rules that the case has: its field, and the case without it."""
+    for name in ("hold_minutes", "step_minutes", "rate_step_m3h", "segment_limits"):
+        if getattr(case, name):
+            nothing: dict[str, Any] = {name: () if name == "segment_limits" else None}
+            yield name, replace(case, **nothing)
+    for name in ("interface_margin_m3", "grade_margin_m3"):
+        if any(getattr(station, name) for station in case.stations):
+            nothing = {name: None}
+            yield name, replace(case, stations=tuple(replace(station, **nothing) for station in case.stations))

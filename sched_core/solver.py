@@ -1,13 +1,13 @@
 """`solve`: a case in, a legal plan out."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from sched_core.case import Case
+from sched_core.case import Case, without_each_room_rule
 from sched_core.checks import check_case
 from sched_core.effort import Effort
 from sched_core.errors import InputError, NoPlanError
@@ -16,14 +16,19 @@ from sched_core.model.arrays import Floats
 from sched_core.model.line import Line
 from sched_core.model.rows import offloads_of
 from sched_core.model.schedule import Schedule
-from sched_core.plan import Offload, Plan, Progress, StopReason
+from sched_core.plan import Offload, Plan, Progress, StopReason, rate_changes
 from sched_core.search.guided import Guided
 from sched_core.search.paper import paper_search
 from sched_core.search.shortage import left_for_later, serves_better
+from sched_core.steady.draft import draft_of, rows_of
+from sched_core.steady.search import Steadying
+from sched_core.steady.wishes import Aim
+from sched_core.tracking import flow_change_m3h
 from sched_core.verify import Replay, replay
 
 _SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
 _OBSTACLES_SHOWN = 5
+_POLISHINGS = 6, 20  #: the fewest and the most
 
 
 def solve(
@@ -109,79 +114,137 @@ class _Search:
     def __init__(self, effort: Effort) -> None:
         self.effort, self.line, self.case = effort, effort.line, effort.line.case
         self.stop_reason: StopReason = "converged"
+        self._steady = Steadying(effort, Aim.exactly(self.line.operations.wanted))
         self._incumbent: tuple[tuple[Offload, ...], Replay] | None = None  # the previous rows, if they are legal
-        self._unsteadied: Schedule | None = None
-        self._nearest: Schedule | None = None  # the best schedule, legal or not
-        self._least_total_m3: float | None = None
+        self._nearest: Schedule | None = None  # the colony's best schedule, legal or not
+        self._priority_cost_m3 = 0.0
         self._later = np.zeros(len(self.line.operations), dtype=bool)
 
     def as_published(self) -> None:
         timing = paper_search(self.effort)
         self._nearest, self.stop_reason = timing.schedule if timing else None, "iterations"
+        if self.case.has_room_rules and self.effort.best:
+            self._steady.aim_at(Aim.near(self.line, self.effort.best.offloaded))
+            self._steady.from_schedule(offloads_of(self.effort.best))
+            self._steady.repair()
+            self._steady.give_up_operations()
 
     def guided(self, previous: tuple[Offload, ...]) -> None:
-        effort = self.effort
-        search = Guided(effort, previous)
+        """A plan under a control room's rules is first looked for among steady ones. The colony comes in if that fails."""
+        steady, colony = self._steady, Guided(self.effort, previous)
         if previous and not (current := replay(self.case, previous)).violations:
             self._incumbent = previous, current
-            if current.total_deviation_m3 - self.line.operations.lost_m3 <= self.line.tolerance * self.line.unit_m3:
+            missed = np.abs(self._offloaded(current) - self.line.operations.wanted) - self._rounding()
+            if missed.clip(0).sum() <= self.line.tolerance:
                 return
+        if self.case.has_room_rules and colony.may_meet_all:
+            self._begin_steady(previous)
+        if not steady.nearly_met and (schedule := self._colony(colony)):
+            self.effort.allowance = 1.0
+            if self.case.has_room_rules:
+                steady.aim_at(Aim.near(self.line, schedule.offloaded))
+                self._begin_steady(previous)
+            else:
+                steady.aim_at(Aim.exactly(schedule.offloaded))
+                if previous:
+                    self._begin_steady(previous)
+            if not (steady.nearly_met if self.case.has_room_rules else steady.met):
+                steady.from_schedule(offloads_of(schedule))
+                steady.repair()
+        if self.case.has_room_rules:
+            if steady.best is None:
+                steady.give_up_operations()
+                steady.repair()
+            steady.polish(int(np.clip(len(self.line.operations) // 3, *_POLISHINGS)))
+
+    def _begin_steady(self, previous: tuple[Offload, ...]) -> None:
+        if self._steady.nearest is None:
+            self._steady.from_previous(previous) if previous else self._steady.from_scratch()
+        self._steady.repair()
+
+    def _colony(self, search: Guided) -> Schedule | None:
+        """The schedule of least deviation under the case's shortage rule, if there is a legal one."""
         position = search.least_deviation()
         self._nearest = position.timing.schedule if position else None
         if position is None or not position.timing.legal:
-            return
-        self._least_total_m3 = self.line.deviation_m3(position.offloaded)
+            return None
+        least_m3 = self.line.deviation_m3(position.offloaded)
         self._later = left_for_later(position)
         search.settle_shortage(position)
-        self._unsteadied = effort.best
+        if self.effort.best:
+            self._priority_cost_m3 = max(0.0, self.line.deviation_m3(self.effort.best.offloaded) - least_m3)
+        return self.effort.best
 
     def _offloaded(self, result: Replay) -> Floats:
-        volumes = [
-            result.offloaded_m3.get((demand.station, demand.batch), 0.0) for demand in self.line.operations.demands
-        ]
-        return self.line.scaled(volumes)
+        return self.line.scaled(
+            [result.offloaded_m3.get((d.station, d.batch), 0.0) for d in self.line.operations.demands]
+        )
+
+    def _rounding(self) -> Floats:
+        """By operation: what the previous rows may miss by rounding alone."""
+        layout = self._steady.layout
+        return layout.slack(draft_of(self.line, self._incumbent[0] if self._incumbent else ())) - layout.dust
 
     def _incumbent_holds(self, rival: Floats) -> bool:
         if self._incumbent is None:
             return False
-        return not serves_better(self.line, rival, self._offloaded(self._incumbent[1]), self._later)
+        own = self._offloaded(self._incumbent[1])
+        return not serves_better(
+            self.line, np.where(np.abs(rival - own) <= self._rounding(), own, rival), own, self._later
+        )
 
-    def _best_legal(self) -> tuple[tuple[Offload, ...], Replay]:
-        """Nothing leaves without the replay's word. Should it reject the last schedule, an earlier one goes."""
-        for schedule in (self.effort.best, self._unsteadied, self.effort.first_guess, None):
+    def _candidates(self) -> Iterator[tuple[tuple[Offload, ...], Replay]]:
+        """Without a control room's rules, steadiness may cost nothing."""
+        if self._steady.best and (self.case.has_room_rules or self._steady.met):
+            yield self._steady.best
+        for schedule in (self.effort.best, self.effort.first_guess, None):
             rows = offloads_of(schedule) if schedule else ()
-            if not (result := replay(self.case, rows)).violations:
-                if not self._incumbent_holds(self._offloaded(result)):
-                    return rows, result
-                break
-        if self._incumbent is None:
-            raise NoPlanError(self._obstacles())
+            yield rows, replay(self.case, rows)
+
+    def best_legal(self) -> tuple[tuple[Offload, ...], Replay] | None:
+        """Nothing leaves without the replay's word. Should it reject the last schedule, an earlier one goes."""
+        found = next((candidate for candidate in self._candidates() if not candidate[1].violations), None)
+        if self._incumbent is None or (found and not self._incumbent_holds(self._offloaded(found[1]))):
+            return found
         self.stop_reason = "interrupted" if self.stop_reason == "interrupted" else "unchanged"
         return self._incumbent
 
     def _obstacles(self) -> str:
-        broken = replay(self.case, offloads_of(self._nearest) if self._nearest else ()).violations
-        broken = broken or replay(self.case, ()).violations
+        rows = offloads_of(self._nearest) if self._nearest else ()
+        if self.case.has_room_rules:
+            rows = rows_of(self.line, self._steady.nearest.draft) if self._steady.nearest else ()
+        broken = replay(self.case, rows).violations or replay(self.case, ()).violations
+        remedies = [
+            "Change the injection rate in those hours, correct the limit, or let stations upstream demand more."
+        ]
         if math.isinf(self.effort.lower_bound_m3):
             verdict = "No legal plan exists"
         elif self.effort.ran_out or self.stop_reason == "interrupted":
             verdict = "The search was stopped before it had a legal plan"
         else:
             verdict = "No legal plan was found, though it is not proved that none exists"
+        if self.stop_reason != "interrupted" and (rules := [*self._rules_in_the_way()]):
+            remedies.append(f"Or relax {' or '.join(rules)}: without it there is a legal plan.")
         lines = [f"  {line}" for line in first_few(broken, _OBSTACLES_SHOWN)]
-        remedy = "Change the injection rate in those hours, correct the limit, or let stations upstream demand more."
-        return "\n".join([f"{verdict}. The nearest plan breaks:", *lines, remedy])
+        return "\n".join([f"{verdict}. The nearest plan breaks:", *lines, *remedies])
+
+    def _rules_in_the_way(self) -> Iterator[str]:
+        """Each of the control room's rules is left out in turn, for about as long as the search took."""
+        for rule, case in without_each_room_rule(self.case):
+            search = _Search(Effort(Line(case), time_limit_s=max(1.0, self.effort.seconds / 4)))
+            search.guided(())
+            if search.best_legal():
+                yield rule
 
     def plan(self, seed: int) -> Plan:
-        rows, result = self._best_legal()
+        if (found := self.best_legal()) is None:
+            raise NoPlanError(self._obstacles())
+        rows, result = found
         effort, unit, deviation = self.effort, self.line.unit_m3, result.total_deviation_m3
         bound = min(effort.lower_bound_m3, deviation)
         optimal = deviation - bound <= 1.01 * self.line.tolerance_at(bound / unit) * unit
         if self.stop_reason in ("converged", "iterations"):
             self.stop_reason = "time_limit" if effort.ran_out else "proved" if optimal else self.stop_reason
-        cost = None
-        if self.case.shortage_rule == "priority":
-            cost = max(0.0, deviation - (deviation if self._least_total_m3 is None else self._least_total_m3))
         return Plan(
             offloads=rows,
             total_deviation_m3=deviation,
@@ -192,6 +255,8 @@ class _Search:
             lp_count=effort.lp_count,
             seconds=effort.seconds,
             history=(*effort.history, Progress(effort.seconds, effort.lp_count, deviation, bound)),
-            priority_cost_m3=cost,
+            priority_cost_m3=self._priority_cost_m3 if self.case.shortage_rule == "priority" else None,
             injection_rates=self.case.injection_rates[: len(self.case.rate_periods)],
+            rate_changes=rate_changes(rows),
+            flow_change_m3h=flow_change_m3h(self.case, result.track),
         )

@@ -1,4 +1,4 @@
-"""The guided search, stage by stage: least deviation, then who goes short, then steady operation."""
+"""The colony's stages: least deviation, and then who goes short."""
 
 from collections.abc import Sequence
 
@@ -28,6 +28,11 @@ class Guided:
         self.effort, self.line, self.previous = effort, effort.line, previous
         self.colony = Colony(Goal.least_total(self.line), effort)
         self._raise_bound(supply_bound(self.line))
+
+    @property
+    def may_meet_all(self) -> bool:
+        """Whether nothing shows so far that a demand which can be drawn must go unmet."""
+        return not self.colony.target
 
     def least_deviation(self) -> Position | None:
         """The colony and the lower bound close in on each other. The position may be illegal, if none is legal.

@@ -6,6 +6,7 @@ import numpy as np
 
 from sched_core.effort import Effort
 from sched_core.model.arrays import Floats
+from sched_core.model.line import Line
 from sched_core.steady import rules, wishes
 from sched_core.steady.draft import Draft
 from sched_core.steady.layout import Layout
@@ -13,13 +14,12 @@ from sched_core.steady.rounding import round_rates, round_times, trimmed
 from sched_core.steady.terms import Model, Term
 from sched_core.steady.timeline import Timeline
 
-import os
-GG=float(os.environ.get('GG',0.3))
-HW,PRE,SH,WALK=eval(os.environ.get('FF','0.4,(0.05,0.2),(.5,.6,1),2'))
 _FIRM = 20.0
 _INERTIA = 1e-5  #: for each hour that an event moves, and each unit of volume that a change of rate moves
 _MOST_FIRM_STEPS = 8
 _MOST_CUTS = 60
+_GUARD = 0.6  #: of what is pumped in a time step
+_RATE_GUARD = 0.3  #: of a rate step, for each rate that is still to be rounded
 
 
 @dataclass(frozen=True)
@@ -38,19 +38,33 @@ class Temper:
         return self.firmness >= _FIRM
 
 
+@dataclass(frozen=True)
 class Descent:
     """The stages that a draft goes through. Only its free pieces change."""
 
-    def __init__(self, layout: Layout, aim: wishes.Aim, effort: Effort, rng: np.random.Generator) -> None:
-        self.layout, self.line, self.aim, self.effort, self.rng = layout, layout.line, aim, effort, rng
-        #: the volume that is kept in hand at each limit, for rounding the times
-        self.guard = 0.6 * self.line.limits.clock.step_h
-        #: False to move as little as will do
-        self.steadying = True
+    layout: Layout
+    aim: wishes.Aim
+    effort: Effort
+    rng: np.random.Generator
+    steadying: bool = True  #: False to move as little as will do
+    since_h: float = -np.inf  #: no event moves to before this hour, or away from it
+
+    @property
+    def line(self) -> Line:
+        """The layout's."""
+        return self.layout.line
+
+    @property
+    def guard(self) -> float:
+        """The volume that is kept in hand at each limit, for rounding the times."""
+        return _GUARD * self.line.limits.clock.step_h
+
+    def _timeline(self, draft: Draft) -> Timeline:
+        return Timeline(self.layout, draft, self.guard)
 
     def step(self, draft: Draft, temper: Temper) -> tuple[Draft, float]:
         """The draft after one LP, and the largest volume that a change of a single variable moved."""
-        timeline = Timeline(self.layout, draft, self.guard)
+        timeline = self._timeline(draft)
         low, high, moves = self._bounds(timeline, temper)
         terms = [rules.order_kept(timeline), *self._terms(timeline, temper)]
         inertia = np.where(np.arange(len(low)) < len(timeline.hour), 1.0, moves) * _INERTIA
@@ -74,19 +88,25 @@ class Descent:
             moves[event] = draft.rate
         # Hour 0 and the horizon are no changes, and an event that left them at the last moment would become one.
         rests = ((hour == 0) | (hour == hour[-1])) & temper.is_firm & (limits.clock.hold_h > 0)
+        rests |= hour == self.since_h
         reach_h = np.where(timeline.movable & ~rests, temper.reach_h, 0.0)
         reach_h[timeline.crossing] = 2 * temper.reach_h + 20 * temper.reach
         reach_h[timeline.is_mark] = 0.0
         least, most = limits.min_draw[timeline.station], limits.max_draw[timeline.station]
         reach = temper.reach * (most - least) * (draft.free & ~draft.settled)
-        low = np.maximum(np.concatenate([opens - hour, least - draft.rate]), -np.concatenate([reach_h, reach]))
+        low = np.maximum(
+            np.concatenate([opens.clip(self.since_h) - hour, least - draft.rate]), -np.concatenate([reach_h, reach])
+        )
         high = np.minimum(np.concatenate([closes - hour, most - draft.rate]), np.concatenate([reach_h, reach]))
         return np.minimum(low, 0.0), np.maximum(high, 0.0), np.concatenate([moves, draft.end - draft.start])
 
     def _terms(self, timeline: Timeline, temper: Temper) -> list[Term]:
         weight, (distance, fence, event) = temper.firmness, rules.clearances(timeline)
         margin = self.layout.margin[fence] + self.guard * timeline.movable[event]
-        kept = [*rules.flow_limits(timeline, weight, GG * self.line.limits.rate_step), *rules.tank_room(timeline, weight, 2 * self.guard)]
+        kept = [
+            *rules.flow_limits(timeline, weight, _RATE_GUARD * self.line.limits.rate_step),
+            *rules.tank_room(timeline, weight, 2 * self.guard),
+        ]
         if self.line.limits.clock.hold_h:
             acts, draft = rules.changes(timeline), timeline.draft
             kept += rules.hold(timeline, acts, temper.hold, None if temper.hold >= 1 else self.rng)
@@ -99,6 +119,8 @@ class Descent:
             rules.clear_by(timeline, distance, fence, margin, weight),
             *(rule.term for rule in kept),
         ]
+        if not temper.hold and not temper.is_firm:
+            terms.append(rules.operations_last(timeline))
         if temper.steadying:
             terms += wishes.rate_changes(timeline)
         if temper.steadying and self.steadying and timeline.lasting.any():
@@ -111,9 +133,9 @@ class Descent:
             if not draft.free.any() or (not temper.is_firm and self.effort.must_stop()):
                 break
             draft, moved = self.step(draft, temper)
-            if temper.is_firm and moved < 3 * self.guard * self.line.limits.rate_step: return draft.tidied()
             draft = draft.tidied()
-            if moved < self.line.precision and (temper.is_firm or not temper.hold or self._holds(draft)):
+            enough = self.guard * self.line.limits.rate_step if temper.is_firm else 0.0
+            if moved < self.line.precision + enough and (temper.is_firm or not temper.hold or self._holds(draft)):
                 break
         return draft
 
@@ -126,51 +148,47 @@ class Descent:
         scales = np.geomspace(reach, 0.1, steps)
         return self._steps(draft, [Temper(3.0 * scale, 0.25 * scale, firmness) for scale in scales])
 
-    def vary_rates(self, draft: Draft, spans: list[tuple[float, float]]) -> Draft:
-        """Offer the free pieces a new rate at every event between these hours, and keep the few that pay."""
-        hours = np.unique(Timeline(self.layout, draft, self.guard).hour)
+    def vary_rates(self, draft: Draft, spans: list[tuple[float, float]], firmness: float) -> Draft:
+        """Offer the free pieces a new rate at every event within these spans, and keep the few that pay."""
+        hours = np.unique(self._timeline(draft).hour)
         picked = [self.rng.permutation(hours[(a <= hours) & (hours <= b)])[:_MOST_CUTS] for a, b in spans]
         cut = draft.cut_at(np.unique(np.concatenate(picked)))
         draft = replace(cut, settled=cut.settled & (cut.calm | ~cut.follows))
         for _ in range(3):
-            draft, _ = self.step(draft, Temper(0.0, 1.0))
+            draft, _ = self.step(draft, Temper(0.5, 0.3, firmness))
         return draft.tidied()
 
+    @property
+    def _reach_h(self) -> float:
+        """Far enough for any gap to close or to open."""
+        return max(0.6, 1.2 * self.line.limits.clock.hold_h)
+
+    def firmed(self, draft: Draft) -> Draft:
+        """Make every rule firm, and move no more than that takes."""
+        shrinking = ((self._reach_h * 0.7**n, 0.05 * 0.5**n) for n in range(_MOST_FIRM_STEPS))
+        return self._steps(draft, [Temper(*reach, _FIRM, _FIRM, False) for reach in shrinking])
+
     def finish(self, draft: Draft) -> Draft:
-        """Bring in the hold, round the rates, make every rule firm, and round the times."""
+        """Bring in the hold while the rates are rounded, make every rule firm, and round the times."""
         limits = self.line.limits
-        reach_h = max(0.6, 1.2 * limits.clock.hold_h)
+        # While an hour's breach of the hold costs less than an hour's draw, ties that would cost volume come apart.
         holding = float(draft.rate.mean()) if limits.clock.hold_h and len(draft) else 0.0
-        soft, loose = Temper(reach_h, 0.04, 1.0, HW * holding), Temper(reach_h, 0.04, 3.0, float(holding > 0))
-        draft = self._steps(draft, [replace(soft, hold=hold * holding) for hold in PRE if holding])
-        for share in SH if limits.rate_step else ():
+        soft = Temper(self._reach_h, 0.04, 1.0, 0.4 * holding)
+        draft = self._steps(draft, [replace(soft, hold=share * holding) for share in (0.05, 0.2) if holding])
+        for share in (0.5, 0.6, 1.0) if limits.rate_step else ():
             if (draft.free & ~draft.settled).any():
-                draft = round_rates(Timeline(self.layout, draft, self.guard), share, self.rng).tidied()
-                draft = self._steps(draft, [soft])
-        draft = self._steps(draft, [soft] * WALK if holding else [])
-        if limits.rate_step:
-            for _ in range(2):
-                draft = self._steps(draft, [loose])
-                timeline = Timeline(self.layout, draft, self.guard)
-                wanted = timeline.offloaded.value.clip(self.aim.attainable, np.maximum(self.aim.attainable, self.line.operations.wanted))
-                before, draft = draft, trimmed(timeline, wanted, 0.85 * self.layout.slack(draft))
-                if draft.rate.sum() == before.rate.sum():
-                    break
-        firm = [Temper(reach_h * 0.7**n, 0.05 * 0.5**n, _FIRM, _FIRM, False) for n in range(_MOST_FIRM_STEPS)]
-        draft = self._steps(draft, firm)
+                draft = self._steps(round_rates(self._timeline(draft), share, self.rng).tidied(), [soft])
+        draft = self._steps(draft, [soft] * 2 * (holding > 0))
+        for _ in range(2 if limits.rate_step else 0):
+            timeline = self._timeline(self._steps(draft, [replace(soft, firmness=3.0, hold=float(holding > 0))]))
+            wanted = self.aim.nearest_to(timeline.offloaded.value)
+            draft = trimmed(timeline, wanted, 0.85 * self.layout.slack(timeline.draft))
+            if draft.rate.sum() == timeline.draft.rate.sum():
+                break
+        draft = self.firmed(draft)
         if not limits.clock.step_h:
             return draft
         timeline = Timeline(self.layout, draft)
-        terms = [*self.aim.terms(timeline), *(rule.term for rule in broken_rules(timeline, 50 * _FIRM, holding=False))]
-        return round_times(timeline, Model(terms, timeline.variables)).tidied()
-
-
-def broken_rules(timeline: Timeline, weight: float, holding: bool) -> list[rules.Rule]:
-    """Every rule exactly as it stands, with nothing kept in hand."""
-    distance, fence, event = rules.clearances(timeline)
-    return [
-        rules.Rule(rules.clear_by(timeline, distance, fence, timeline.layout.margin[fence], weight), event),
-        *rules.flow_limits(timeline, weight),
-        *rules.tank_room(timeline, weight, 0.0),
-        *(rules.hold(timeline, rules.changes(timeline), weight) if holding else ()),
-    ]
+        kept = rules.broken_rules(timeline, 50 * _FIRM, holding=False)
+        model = Model([*self.aim.terms(timeline), *(rule.term for rule in kept)], timeline.variables)
+        return round_times(timeline, model).tidied()

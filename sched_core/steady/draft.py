@@ -53,10 +53,14 @@ class Draft:
         """By piece: it goes on from the one before, at a new rate."""
         return np.diff(self.operation, prepend=-1) == 0
 
+    def freed(self) -> Draft:
+        """With every piece free."""
+        return replace(self, free=np.ones(len(self), dtype=bool))
+
     def tidied(self) -> Draft:
         """Without pieces of no length, and with neighbours of one rate joined."""
         kept = self[self.end - self.start > SAME_H / 2]
-        joins = kept.follows & (np.abs(np.diff(kept.rate, prepend=0.0)) < TINY)
+        joins = kept.follows & (np.abs(np.diff(kept.rate, prepend=0.0)) < TINY) & (kept.free == np.roll(kept.free, 1))
         return replace(kept[~joins], end=kept.end[~np.roll(joins, -1)])
 
     def cut_at(self, hours: Floats) -> Draft:

@@ -10,9 +10,9 @@ from sched_core.steady.rules import changes
 from sched_core.steady.terms import Model
 from sched_core.steady.timeline import Timeline
 
+_STUBBORN = 0.4  #: of the volume that a step moves: a smaller breach is left for the LP to mend
 
-import os
-UP0,UP1,MM,FL=eval(os.environ.get('RR','0.02,0.2,0.3,0.4'))
+
 def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> Draft:
     """Settle this share of the open rates. The shortest pieces wait, as a step moves the least volume there.
 
@@ -21,10 +21,10 @@ def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> D
     draft, step = timeline.draft, timeline.line.limits.rate_step
     rate, settled, flow = draft.rate.copy(), draft.settled.copy(), timeline.flow.copy()
     below = np.floor(rate / step + 1e-6) * step
-    rises = (rate - below) / step > rng.uniform(UP0, UP1)
+    rises = (rate - below) / step > rng.uniform(0.02, 0.2)
     waiting = np.flatnonzero(draft.free & ~settled)
     moves = np.abs(below + step * rises - rate) / step
-    waiting = waiting[np.argsort(((moves + MM) / (draft.end - draft.start))[waiting], kind="stable")]
+    waiting = waiting[np.argsort(((moves + 0.3) / (draft.end - draft.start))[waiting], kind="stable")]
     for piece in waiting[: int(np.ceil(share * len(waiting)))].tolist():
         window = np.flatnonzero(timeline.lasting & (timeline.piece[:, timeline.station[piece]] == piece))
         place = window, slice(timeline.station[piece], None)
@@ -32,7 +32,10 @@ def round_rates(timeline: Timeline, share: float, rng: np.random.Generator) -> D
         flows = flow[place] - (ways - rate[piece])[:, None, None]
         outside = np.maximum(timeline.floors[place] - flows, flows - timeline.ceilings[place]).clip(0)
         breach = outside.sum(axis=2) @ timeline.length[window]
-        way = int(breach[1] < breach[0] - TINY - FL * step * timeline.length[window].sum() and rate[piece] - below[piece] > TINY)
+        way = int(
+            breach[1] < breach[0] - TINY - _STUBBORN * step * timeline.length[window].sum()
+            and rate[piece] - below[piece] > TINY
+        )
         rate[piece], settled[piece], flow[place] = ways[way], True, flows[way]
     return replace(draft, rate=rate, settled=settled)
 
@@ -55,8 +58,14 @@ def trimmed(timeline: Timeline, wanted: Floats, slack: Floats) -> Draft:
             flow, own = timeline.flow[window, i:] - step, (window, slice(i, None))
             outside = (flow < timeline.floors[own] - TINY) | (flow > timeline.ceilings[own] + TINY)
             barred = window[outside.any(axis=1) & timeline.lasting[window] & timeline.open[window, i]]
-            since, until = timeline.hour[barred + 1].max(initial=start[piece]), timeline.hour[barred].min(initial=end[piece])
-            ways += [(end[piece] - since, True, piece), ((until - start[piece]) * (not timeline.goes_on[piece]), False, piece)]
+            since, until = (
+                timeline.hour[barred + 1].max(initial=start[piece]),
+                timeline.hour[barred].min(initial=end[piece]),
+            )
+            ways += [
+                (end[piece] - since, True, piece),
+                ((until - start[piece]) * (not timeline.goes_on[piece]), False, piece),
+            ]
         room, at_end, piece = max(ways, default=(0.0, True, 0))
         hours = min(room, gap[o] / step)
         if hours * limits.rate_step > 0.3 * abs(gap[o]):

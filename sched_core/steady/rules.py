@@ -33,6 +33,14 @@ def order_kept(timeline: Timeline) -> Term:
     return Term(between(timeline, window + 1, window), over=INF)
 
 
+def operations_last(timeline: Timeline) -> Term:
+    """No operation loses over half its hours in one step: the LP would count on a faster rate for hours that are gone."""
+    free = timeline.draft.free
+    begins = ~timeline.draft[free].follows
+    hours = between(timeline, timeline.last[free][np.roll(begins, -1)], timeline.first[free][begins])
+    return Term(hours, over=INF, level=hours.value / 2)
+
+
 def crossings_follow(timeline: Timeline, weight: float) -> Term:
     """The ends of a crossing move with its interface."""
     layout, event = timeline.layout, timeline.crossing
@@ -141,3 +149,14 @@ def hold(timeline: Timeline, event: Ints, weight: float, rng: np.random.Generato
     closes &= since >= 0
     weights = np.where(exempt, 0.0, weight)
     yield Rule(Term(gap, over=weights * closes, under=weights * ~closes, level=needed * ~closes), event)
+
+
+def broken_rules(timeline: Timeline, weight: float, holding: bool) -> list[Rule]:
+    """Every rule exactly as it stands, with nothing kept in hand."""
+    distance, fence, event = clearances(timeline)
+    return [
+        Rule(clear_by(timeline, distance, fence, timeline.layout.margin[fence], weight), event),
+        *flow_limits(timeline, weight),
+        *tank_room(timeline, weight, 0.0),
+        *(hold(timeline, changes(timeline), weight) if holding else ()),
+    ]

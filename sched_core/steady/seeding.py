@@ -9,13 +9,15 @@ from sched_core.model.arrays import Bools, Floats
 from sched_core.steady.draft import Draft
 from sched_core.steady.layout import Layout
 
-import os
 _CELL_H = 0.2
 _MOST_CELLS = 20_000
 _PLACES = 7  #: hours that are tried for a start or an end, beside those at which something changes already
 _MOST_CHANGES = 24
 # A unit of volume that is missed, or drawn against a flow limit, costs 1.
-_FLOW_CHANGE,_TIED,SW,LOAD,NOISE = eval(os.environ.get('SS','0.7,0.4,4,0,0.2'))
+_FLOW_CHANGE = 0.7  #: for each unit of rate
+_TIED = 0.4  #: as the flow change of so much of the station's top rate
+_NOISE = 0.2
+_TURNS = 4
 
 _Piece = tuple[int, float, float, float]
 
@@ -62,7 +64,9 @@ class _Canvas:
         head, past = layout.fence_head[own], layout.fence_past[own] > 0
         ahead = np.append(0.0, self.volume[:station].sum(axis=0).cumsum())[head]
         due = line.position[station] - line.head[head] - ahead + np.where(past, 1, -1) * layout.margin[own]
-        hours = np.interp(due, np.append(0.0, np.cumsum(self.flow[:, station - 1].clip(1e-6) * self.length)), self.hours)
+        hours = np.interp(
+            due, np.append(0.0, np.cumsum(self.flow[:, station - 1].clip(1e-6) * self.length)), self.hours
+        )
         return hours[past].max(initial=0.0), hours[~past].min(initial=self.hours[-1])
 
     def strain(self, station: int, span: tuple[float, float], start: Floats, end: Floats, rate: Floats) -> Floats:
@@ -73,7 +77,7 @@ class _Canvas:
         excess = (flow - self.ceiling[cells, station:]).max(axis=1).clip(0)
         inside = np.diff(hours.clip(start[:, None], end[:, None])) * self.open[cells, station]
         strain = (rate[:, None] - spare).clip(0) - 3 * np.minimum(rate[:, None], excess)
-        total: Floats = (inside * (strain - LOAD * rate[:, None] * flow[:, -1])).sum(axis=1)
+        total: Floats = (inside * strain).sum(axis=1)
         return total
 
     def flow_change(self, station: int, hours: Floats, rise: Floats) -> tuple[Floats, Bools]:
@@ -85,7 +89,9 @@ class _Canvas:
         return added * inside, rises.any(axis=1) | ~inside
 
 
-def _ways(canvas: _Canvas, o: int, span: tuple[float, float], volume: float, rates: Floats, rng: np.random.Generator) -> Floats:
+def _ways(
+    canvas: _Canvas, o: int, span: tuple[float, float], volume: float, rates: Floats, rng: np.random.Generator
+) -> Floats:
     """Rows of starts, ends, rates and volumes: from one likely hour to another, or from one at a given rate."""
     line, station = canvas.line, canvas.line.operations.station[o]
     cells = canvas.cells(*span)
@@ -105,7 +111,9 @@ def _ways(canvas: _Canvas, o: int, span: tuple[float, float], volume: float, rat
     return ways
 
 
-def _placed(canvas: _Canvas, o: int, between: tuple[float, float], volume: float, rng: np.random.Generator, wild: float) -> _Piece | None:
+def _placed(
+    canvas: _Canvas, o: int, between: tuple[float, float], volume: float, rng: np.random.Generator, wild: float
+) -> _Piece | None:
     line, layout, station = canvas.line, canvas.layout, canvas.line.operations.station[o]
     opens, closes = canvas.passing(o)
     opens, closes = max(opens, between[0]), min(closes, between[1])
@@ -118,11 +126,14 @@ def _placed(canvas: _Canvas, o: int, between: tuple[float, float], volume: float
     if layout.running_rate[o] > 0 and rng.random() >= wild / 2:
         rates = layout.running_rate[o : o + 1].clip(least, most)
     start, end, rate, drawn = _ways(canvas, o, span, volume, rates, rng)
-    (on, tied_start), (off, tied_end) = canvas.flow_change(station, start, -rate), canvas.flow_change(station, end, rate)
+    (on, tied_start), (off, tied_end) = (
+        canvas.flow_change(station, start, -rate),
+        canvas.flow_change(station, end, rate),
+    )
     # With both ends tied, a round rate will hardly give the volume.
     unsteadiness = on + off + _TIED * most * (tied_start & tied_end) * bool(line.limits.rate_step)
     cost = np.abs(drawn - volume) + canvas.strain(station, span, start, end, rate) + _FLOW_CHANGE * unsteadiness
-    best = np.argmin(cost + wild * NOISE * volume * rng.random() ** 2 * rng.random(len(cost)))
+    best = np.argmin(cost + wild * _NOISE * volume * rng.random() ** 2 * rng.random(len(cost)))
     return o, start[best], end[best], rate[best]
 
 
@@ -135,8 +146,8 @@ def seed(layout: Layout, draft: Draft, anew: Bools, volumes: Floats, rng: np.ran
     np.maximum.at(end, kept.operation, kept.end)
     waiting = np.flatnonzero(anew & (volumes > layout.line.precision))
     # The first turn goes down the line, as when a batch arrives depends on what is drawn upstream.
-    for turn in range(SW if len(waiting) > 1 else 1):
-        for o in (rng.permutation(waiting) if 0 < turn < SW - 1 else waiting).tolist():
+    for turn in range(_TURNS if len(waiting) > 1 else 1):
+        for o in (rng.permutation(waiting) if 0 < turn < _TURNS - 1 else waiting).tolist():
             if o in placed:
                 canvas.paint(*placed[o][:3], -placed.pop(o)[3])
             own = station == station[o]

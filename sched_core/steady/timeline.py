@@ -162,6 +162,14 @@ class Timeline:
         volumes = Linear(np.zeros(len(self.line.operations)))
         return self.add_drawn(volumes, self.draft.operation, np.arange(len(self.draft)), self.last)
 
+    def averaged(self) -> Draft:
+        """Each operation as one piece of the same hours and volume, which is not free."""
+        begins, draft = ~self.draft.follows, self.draft
+        first, last, station = self.first[begins], self.last[np.roll(begins, -1)], self.station[begins]
+        hours = np.maximum(self._open_hours[last, station] - self._open_hours[first, station], SAME_H)
+        rate = self.offloaded.value[draft.operation[begins]] / hours
+        return replace(draft[begins], end=self.hour[last], rate=rate, free=np.zeros(len(rate), dtype=bool))
+
     def distance_past(self, station: Ints, head: Ints, event: Ints, own_draws: Bools) -> Linear:
         """How far a batch's head is past a station at an event (equation 19); negative before it arrives.
 

@@ -15,12 +15,10 @@ from sched_core.steady.timeline import Linear, Timeline
 
 # A unit of volume that is missed costs 1.
 _FLOW_CHANGE = 0.02  #: for each unit of rate
-_HAND_OVER_H = 0.5  #: two changes that would cancel each other attract from about this far
+_HAND_OVER_H = 0.7  #: two changes that would cancel each other attract from about this far
 _RATE_CHANGE = 0.003
 _SMALL_RATE, _SHORT_H = 0.02, 0.5  #: a change or a piece of less than this is on its way to vanishing
 _STANDING_OFF = ((1.0, 1e-3), (4.0, 5e-5))  #: up to so many margins further off, a unit of volume is worth so much
-import os
-HK,HH,SO=eval(os.environ.get('HH','1.5,.7,1'))
 _TIE_BREAK = 0.1
 _SHARE_STEPS = (0.01, 0.03, 0.1)
 
@@ -30,24 +28,31 @@ class Aim:
     """Volumes by operation. Each *tier* is a volume with the costs of being over it and under it."""
 
     tiers: tuple[tuple[Floats, Floats | float, Floats | float], ...]
-    attainable: Floats  #: what there is hope of
+    least: Floats  #: what there is hope of
+    most: Floats  #: what is welcome
 
     @classmethod
-    def exactly(cls, volumes: Floats) -> Aim:
+    def exactly(cls, volumes: Floats, weight: float = 1.0) -> Aim:
         """These volumes."""
-        return cls(((volumes, 1.0, 1.0),), volumes)
+        return cls(((volumes, weight, weight),), volumes, volumes)
 
     @classmethod
     def near(cls, line: Line, shared_out: Floats) -> Aim:
         """The demands, with shortages as the colony shared them out. It knows no margins, holds or steps."""
         operations = line.operations
+        most = np.maximum(shared_out, operations.wanted)
         if line.case.shortage_rule == "least_total":
-            return cls(((operations.wanted, 1.0, 1.0), (shared_out, 0.0, _TIE_BREAK)), shared_out)
+            return cls(((operations.wanted, 1.0, 1.0), (shared_out, 0.0, _TIE_BREAK)), shared_out, most)
         rank = np.unique(operations.priority, return_inverse=True)[1]
         weight = np.maximum(0.4**rank, _TIE_BREAK / (1 + rank / 4))
         # A cost that rises with the fraction makes equals share what the control room's rules take.
         shares = ((shared_out - step * operations.total, 0.0, _TIE_BREAK * weight) for step in _SHARE_STEPS)
-        return cls(((operations.wanted, 1.0, _TIE_BREAK), (shared_out, 0.0, weight), *shares), shared_out)
+        return cls(((operations.wanted, 1.0, _TIE_BREAK), (shared_out, 0.0, weight), *shares), shared_out, most)
+
+    def nearest_to(self, offloaded: Floats) -> Floats:
+        """The nearest volumes that leave nothing to wish for."""
+        nearest: Floats = offloaded.clip(self.least, self.most)
+        return nearest
 
     def terms(self, timeline: Timeline) -> list[Term]:
         """Equation 2."""
@@ -82,13 +87,14 @@ def hand_overs(timeline: Timeline) -> Term:
     flow, lasting, window = timeline.flow, np.flatnonzero(timeline.lasting), np.flatnonzero(timeline.open[:-1, 0])
     before, after = np.searchsorted(lasting, window) - 1, np.searchsorted(lasting, window, "right")
     rises = [
-        (flow[window] - flow[lasting[other.clip(0, len(lasting) - 1)]]) * ((other >= 0) & (other < len(lasting)))[:, None]
+        (flow[window] - flow[lasting[other.clip(0, len(lasting) - 1)]])
+        * ((other >= 0) & (other < len(lasting)))[:, None]
         for other in (before, after)
     ]
     spike = (np.abs(rises[0]) + np.abs(rises[1]) - np.abs(rises[0] - rises[1])) @ timeline.layout.share
     at_an_end = (before < 0) | (after == len(lasting))  # hour 0 and the horizon change no flow
     spike = np.where(at_an_end, np.abs(rises[0] + rises[1]) @ timeline.layout.share, spike)
-    pull = HK * _FLOW_CHANGE * spike * HH / (timeline.length[window] + HH) ** 2
+    pull = 1.5 * _FLOW_CHANGE * spike * _HAND_OVER_H / (timeline.length[window] + _HAND_OVER_H) ** 2
     return Term(between(timeline, window, window + 1), over=pull, under=-pull)
 
 
@@ -113,4 +119,4 @@ def standing_off(timeline: Timeline, distance: Linear, fence: Ints) -> Iterator[
     if margin.any():
         widest = layout.widest_margin[timeline.line.operations.station[layout.fenced[fence]]]
         for further, worth in _STANDING_OFF:
-            yield clear_by(timeline, distance, fence, margin + further * widest, SO * worth * (margin > 0))
+            yield clear_by(timeline, distance, fence, margin + further * widest, worth * (margin > 0))

@@ -1,0 +1,58 @@
+"""Steady the colony's schedule, whose rates change at every event, one stretch of time after another."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from sched_core.steady.descent import Descent
+from sched_core.steady.draft import SAME_H, Draft
+from sched_core.steady.judging import judge
+from sched_core.steady.timeline import Timeline
+from sched_core.steady.wishes import Aim
+
+_PIECES = 200  #: in a stretch; the simplex's time grows faster than their number
+_OVERLAP_H = 10.0
+_STEPS, _REACH = 10, 0.7
+_VOLUME, _FIRMNESS = 10.0, 15.0  #: so much more than steadiness, which must not be bought with either
+_MENDINGS = 2
+_LEAST_BOLDNESS = 0.25
+
+
+def steadied(descent: Descent, draft: Draft, exact: bool) -> Draft:
+    """The same volumes with fewer pieces. With ``exact`` the draft is legal, and stays so after every stretch.
+
+    The last stretch goes first: the colony draws as early as it can, so what slack there is lies in the future.
+    """
+    edges = [0.0, *np.sort(draft.start)[_PIECES : -_PIECES // 2 : _PIECES], descent.line.case.horizon_h]
+    stretches = [(from_h, to_h, 1.0) for from_h, to_h in pairwise(edges)]
+    aim = Aim.exactly(Timeline(descent.layout, draft).offloaded.value)
+    while stretches and not descent.effort.must_stop():
+        from_h, to_h, boldness = stretches.pop()
+        rival = _stretch(descent, draft, from_h, to_h, boldness, exact)
+        if not exact or not judge(descent.layout, aim, rival, steadying=False).troubles:
+            draft = rival
+        elif boldness > _LEAST_BOLDNESS:
+            middle = (from_h + to_h) / 2
+            stretches += [(from_h, middle, boldness / 2), (middle, to_h, boldness / 2)]
+    return draft
+
+
+def _stretch(descent: Descent, draft: Draft, from_h: float, to_h: float, boldness: float, exact: bool) -> Draft:
+    """Of the time before the stretch only the volumes matter, so meanwhile each operation has one piece there."""
+    layout, draft = descent.layout, draft.freed().cut_at(np.array([from_h]))
+    past, rest = draft[draft.end <= from_h + SAME_H], draft[draft.end > from_h + SAME_H]
+    part = replace(rest, free=np.isin(rest.operation, rest.operation[rest.start < to_h + _OVERLAP_H]))
+    part += Timeline(layout, past).averaged()
+    volumes = Timeline(layout, part).offloaded.value
+    descent = replace(descent, aim=Aim.exactly(volumes, _VOLUME), since_h=from_h or -np.inf)
+    part = descent.explore(part, _STEPS, _REACH * boldness, _FIRMNESS)
+    for mending in range(_MENDINGS + 1 if exact else 0):
+        part = descent.firmed(part)
+        missed = np.abs(Timeline(layout, part).offloaded.value - volumes)[part.operation] > layout.dust / 2
+        if not missed.any() or mending == _MENDINGS:
+            break
+        around_h = 3.0 + 9.0 * mending
+        spans = list(zip(part.start[missed] - around_h, part.end[missed] + around_h, strict=True))
+        part = descent.explore(descent.vary_rates(part, spans, _FIRMNESS), 3, 0.3, _FIRMNESS)
+    return (past + part[part.end > from_h + SAME_H]).freed().tidied()
