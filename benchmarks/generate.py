@@ -1,6 +1,6 @@
 """Random lines whose demands are planted: they are what a random legal plan delivers, so all can be met.
 
-The plan is made with `sched_core.tracking` alone, and owes nothing to the search or its LP.
+The plan is made with the tracking and the replay alone, and owes nothing to the search or its LP.
 """
 
 import math
@@ -9,7 +9,21 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 
-from sched_core import Batch, Case, Demand, InjectionRate, Offload, Operation, Outage, Product, Segment, Station, Tank
+from sched_core import (
+    Batch,
+    Case,
+    Demand,
+    InjectionRate,
+    Offload,
+    Operation,
+    Outage,
+    Product,
+    Segment,
+    SegmentLimit,
+    Station,
+    Tank,
+    replay,
+)
 from sched_core.plan import operations
 from sched_core.tracking import tank_levels, track
 
@@ -36,6 +50,7 @@ class Kind:
     zero_minimum: bool = False
     short_batches: bool = False  #: shorter than a segment
     head_at_station: bool = False
+    room: bool = False  #: margins, a hold, steps and a derate, and a planted plan that is steady
     scale: float = 1.0  #: on all volumes and rates
 
 
@@ -43,7 +58,8 @@ def generate(kind: Kind, seed: int) -> tuple[Case, list[Offload]]:
     """A case, and the legal plan that its demands were taken from."""
     rng = random.Random(seed)
     case = _empty_line(kind, rng)
-    rows = _random_plan(case, kind, rng)
+    case = _with_room_rules(case, kind, rng) if kind.room else case
+    rows = (_steady_plan if kind.room else _random_plan)(case, kind, rng)
     demands = []
     for (station, batch), own in operations(rows).items():
         volume = sum(row.volume_m3 for row in own)
@@ -58,6 +74,8 @@ def generate(kind: Kind, seed: int) -> tuple[Case, list[Offload]]:
         case = replace(
             case, segments=tuple(replace(s, max_rate_m3h=m) for s, m in zip(case.segments, limits, strict=True))
         )
+    if kind.room:
+        case = _with_derates(case, rows, rng)
     return (_with_field_rules(case, rows, rng) if kind.field else case), rows
 
 
@@ -162,6 +180,73 @@ def _random_plan(case: Case, kind: Kind, rng: random.Random) -> list[Offload]:
         rows += [replace(row, start_h=hour, end_h=end) for row in step]
         hour, now = end, replace(now, linefill=after.linefill, injections=after.injections)
     return rows
+
+
+def _with_room_rules(case: Case, kind: Kind, rng: random.Random) -> Case:
+    margin = 0.18 * case.injection_rates[0].rate_m3h
+    depots = (replace(s, interface_margin_m3=margin, grade_margin_m3=0.4 * margin) for s in case.stations[1:-1])
+    return replace(
+        case,
+        stations=(case.stations[0], *depots, case.stations[-1]),
+        injection_rates=tuple(replace(rate, from_h=round(rate.from_h)) for rate in case.injection_rates),
+        hold_minutes=rng.choice([15, 30, 30]),
+        step_minutes=rng.choice([1, 1, 5]),
+        rate_step_m3h=rng.choice([1, 5, 5]) * kind.scale,
+    )
+
+
+def _steady_plan(case: Case, kind: Kind, rng: random.Random) -> list[Offload]:
+    """Every half hour, stations go on or start at a random rate, if the replay of that half hour allows it."""
+    rows: list[Offload] = []
+    rates: dict[tuple[str, str], float] = {}  # 0 once the operation is over
+    now, step = replace(case, outages=()), case.rate_step_m3h or 1.0
+    for hour in (n / 2 for n in range(int(2 * case.horizon_h))):
+        rate = next(rate for start, _, rate in reversed(case.rate_periods) if start <= hour)
+        now = replace(now, injection_rates=(InjectionRate(0, rate),), horizon_h=0.5)
+        passing, drawing = track(now, []).stretches[0].passing, []
+        depots = rng.sample(list(zip(case.stations[1:-1], passing[1:], strict=False)), len(case.stations) - 2)
+        for station, batch in sorted(depots, key=lambda depot: (depot[0].name, depot[1]) not in rates):
+            key = station.name, batch
+            if not rate or any(o.station == station.name and o.from_h <= hour < o.to_h for o in case.outages):
+                continue
+            if not rates.get(key, rng.random() < (0.6 if kind.greedy else 0.2)):
+                continue
+            low, high = math.ceil(station.min_rate_m3h / step), math.floor(station.max_rate_m3h / step)
+            row = Offload(*key, 0, 0.5, rates.get(key) or step * rng.randint(low, high))
+            asking = replace(now, demands=tuple(Demand(r.station, r.batch, 1) for r in (*drawing, row)))
+            goes_on = key not in rates or kind.greedy or rng.random() < 0.985
+            if goes_on and not _excess(asking, [*drawing, row]):
+                rates[key] = row.rate_m3h
+                drawing.append(row)
+            elif key in rates:
+                rates[key] = 0.0
+        rows += [replace(row, start_h=hour, end_h=hour + 0.5) for row in drawing]
+        after = track(now, drawing)
+        now = replace(now, linefill=after.linefill, injections=after.injections)
+    return rows
+
+
+def _excess(case: Case, rows: list[Offload]) -> bool:
+    """Whether rows break a rule by as little as the replay lets pass, which would add up over many half hours."""
+    wider = (
+        replace(s, interface_margin_m3=(m := s.interface_margin_m3) and 1.05 * m, grade_margin_m3=m and 0.45 * m)
+        for s in case.stations
+    )
+    raised = (
+        replace(s, min_rate_m3h=1.01 * s.min_rate_m3h, interface_min_rate_m3h=1.01 * s.interface_min_rate_m3h)
+        for s in case.segments
+    )
+    return bool(replay(replace(case, stations=tuple(wider), segments=tuple(raised)), rows).violations)
+
+
+def _with_derates(case: Case, rows: list[Offload], rng: random.Random) -> Case:
+    """Now and then, the last segment may carry little more than the planted plan needs."""
+    stretches, last, limits = track(case, rows).stretches, case.segments[-1], []
+    for start in (rng.randrange(int(case.horizon_h) - 3) for _ in range(int(case.horizon_h / 60) + 1)):
+        peak = max(s.flows_m3h[-1] for s in stretches if s.end_h > start and s.start_h < start + 3)
+        most = max(1.05 * peak, last.interface_min_rate_m3h, 0.05 * last.max_rate_m3h)
+        limits.append(SegmentLimit(last.from_station, last.to_station, start, start + 3, most))
+    return replace(case, segment_limits=tuple(limits))
 
 
 def _with_field_rules(case: Case, rows: list[Offload], rng: random.Random) -> Case:

@@ -10,7 +10,7 @@ from sched_io.database import Database
 from sched_io.files import read_case
 from sched_io.shipped import CONFIG_DIR
 
-EXAMPLES = ("summer", "winter", "trunk-375km")
+EXAMPLES = ("summer", "winter", "trunk-375km", "room-3day")
 
 _TEMPLATE_ABOUT = "Overwrite these figures with your line's. They are from a reconstruction of a published example."
 
@@ -40,4 +40,8 @@ def template(line: str) -> Case:
     zone = machine_zone()
     start = datetime.now(UTC).astimezone(zone).replace(minute=0, second=0, microsecond=0)
     name = zone.key if zone else None
-    return replace(example("summer"), name=line, about=_TEMPLATE_ABOUT, starts_at=start, time_zone=name)
+    case = example("summer")
+    depots = (replace(station, interface_margin_m3=40.0, grade_margin_m3=15.0) for station in case.stations[1:-1])
+    case = replace(case, hold_minutes=15.0, step_minutes=1.0, rate_step_m3h=1.0)
+    stations = (case.stations[0], *depots, case.stations[-1])
+    return replace(case, name=line, about=_TEMPLATE_ABOUT, starts_at=start, time_zone=name, stations=stations)

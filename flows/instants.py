@@ -12,6 +12,7 @@ from sched_core import InputError
 from sched_core.times import parse_zone
 from sched_core.wording import quote
 from sched_io.database import Database
+from sched_run.carry.room import on_the_step
 
 NOW = "now"
 START = "start"
@@ -29,6 +30,7 @@ def instants_of(database: Database, lines: Sequence[str] | None, at: str | None)
     """These lines, or all, each with the instant that ``at`` means for it.
 
     ``at`` is "now" (the default), "start" for the line's own start, or a time, in the line's zone if it has no offset.
+    It is moved onto the line's time step.
     """
     at = pin(at)
     for line in lines or ():
@@ -37,15 +39,15 @@ def instants_of(database: Database, lines: Sequence[str] | None, at: str | None)
 
 
 def _instant(database: Database, line: str, at: str) -> datetime:
-    if at != START and (instant := _parse(at)).tzinfo:
-        return instant.astimezone(UTC)
     inputs = database.inputs(line)
     row = next(iter(inputs.rows("lines")), {}) if inputs else {}
     if at == START:
         start = row.get("starts_at")
         # A line without a usable start is blocked at any instant, and validation says why.
         return start if isinstance(start, datetime) else _parse(pin(NOW))
-    return localize(_parse(at), parse_zone(row.get("time_zone")) or UTC)
+    clock = _parse(at)
+    instant = clock.astimezone(UTC) if clock.tzinfo else localize(clock, parse_zone(row.get("time_zone")) or UTC)
+    return on_the_step(instant, row)
 
 
 def localize(clock: datetime, zone: tzinfo) -> datetime:

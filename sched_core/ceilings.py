@@ -101,6 +101,9 @@ class _Passage:
         self.station, self.batch = line.station_index[demand.station], line.batch_index[demand.batch]
         self.passage = int(line.passages.at[self.station, self.batch])
         self.from_h, self.to_h = arrivals.earliest[self.passage], arrivals.latest_end[self.passage]
+        self.size = float(line.passages.size[self.passage])
+        #: before a rate step narrows it
+        self.top = (line.case.stations[self.station].max_rate_m3h or 0.0) / line.unit_m3
         self.closes = demand.latest_h is not None and demand.latest_h <= line.case.horizon_h
 
     def ceiling(self, stored_m3: float) -> tuple[float, str, str]:
@@ -119,19 +122,15 @@ class _Passage:
         _, rule, why = limits[int(drops.argmax() if drops.any() else volumes.argmin())]
         if np.isinf(self.to_h) and not self.closes:
             # Tomorrow's plan may serve the rest, so only what holds for the whole passage is a fault of the demand.
-            whole = line.limits.max_draw[self.station] * line.unit_m3 * self._longest_passage_h()
+            longest = self._longest_passage_h(self.size)
+            whole = self.top * line.unit_m3 * longest
             if self.batch == len(line.head) - 1 or whole >= demand.volume_m3:
                 return float(volumes[-1]), "beyond_horizon", f"at most {m3(volumes[-1])} fits before the horizon"
-            return (
-                whole,
-                "station_max_rate",
-                f"{self._top_rate(self._longest_passage_h())}, so at most {m3(whole)} can be drawn",
-            )
+            return whole, "station_max_rate", f"{self._top_rate(longest)}, so at most {m3(whole)} can be drawn"
         return float(volumes[-1]), rule, f"{why}, so at most {m3(volumes[-1])} can be drawn"
 
     def _top_rate(self, hours: float) -> str:
-        top = self.line.limits.max_draw[self.station] * self.line.unit_m3
-        return f"its top rate is {figure(top)} m3/h and the batch passes for at most {hours:,.1f} h"
+        return f"its top rate is {figure(self.top * self.line.unit_m3)} m3/h and the batch passes for at most {hours:,.1f} h"
 
     def _limits(self, stored_m3: float) -> list[tuple[float, str, str]]:
         """Ceilings as one rule after another is added."""
@@ -139,55 +138,62 @@ class _Passage:
         start, end = np.maximum(line.periods.marks[:-1], self.from_h), np.minimum(line.periods.marks[1:], self.to_h)
         periods = np.flatnonzero((end > start) & (line.periods.rate > 0))
         hours = end[periods] - start[periods]
-        longest = min(float(hours.sum()), self._longest_passage_h())
-
-        def fill(rates: Floats) -> float:
-            best = np.argsort(-rates)
-            return float(np.diff(np.minimum(hours[best].cumsum(), longest), prepend=0) @ rates[best]) * unit
-
-        top = float(line.limits.max_draw[self.station])
+        clear, margin_rule = line.limits.kept_clear(self.station, self.batch)
         floors = self.arrivals.sure_floors(start[periods], end[periods], np.full(len(periods), self.passage))
         floor = floors[:, self.station :].max(axis=1)
-        rates = np.minimum(top, line.periods.rate[periods] - floor).clip(0)
-        rates[rates < line.limits.min_draw[self.station] - 1e-9] = 0.0
-        least = float(floor.min()) if len(floor) else 0.0
-        share = line.passages.size[self.passage] * unit * top / (top + least) if least else np.inf
+        least, top = float(floor.min()) if len(floor) else 0.0, float(line.limits.max_draw[self.station])
+
+        def most(rates: Floats, size: float = max(0.0, self.size - clear)) -> float:
+            best = np.argsort(-rates)
+            filled = np.diff(np.minimum(hours[best].cumsum(), self._longest_passage_h(size)), prepend=0) @ rates[best]
+            fastest = rates.max(initial=0.0)
+            return float(min(filled, size * fastest / (fastest + least) if least else np.inf)) * unit
+
+        spare = np.minimum(self.top, line.periods.rate[periods] - floor).clip(0)
+        spare[spare < (line.case.stations[self.station].min_rate_m3h or 0.0) / unit - 1e-9] = 0.0
+        step = line.limits.rate_step
+        rates = np.minimum(top, np.floor(spare / step + 1e-9) * step) if step else spare
+        rates = rates * (rates >= line.limits.min_draw[self.station] - 1e-9)
         first, last = line.limits.window(demand)
-        inside = (first <= periods) & (periods < last)
-        window = f"its window, {moment(line.case, line.periods.marks[first])} to {moment(line.case, line.periods.marks[last])}, "
-        window += f"holds at most {hours @ inside:,.1f} h of the batch's passage"
-        closed = float(hours @ (inside & ~line.limits.open[periods, self.station]))
-        outage = f"an outage closes the station for {closed:,.1f} h when the batch may pass"
+        inside, is_open = (first <= periods) & (periods < last), line.limits.open[periods, self.station]
+        opens, closes = (moment(line.case, line.periods.marks[mark]) for mark in (first, last))
+        window = f"its window, {opens} to {closes}, holds at most {hours @ inside:,.1f} h of the batch's passage"
+        outage = f"an outage closes the station for {hours @ (inside & ~is_open):,.1f} h when the batch may pass"
+        longest = min(float(hours.sum()), self._longest_passage_h(self.size))
         limits = [
-            (top * longest * unit, "station_max_rate", self._top_rate(longest)),
+            (self.top * longest * unit, "station_max_rate", self._top_rate(longest)),
             (
-                min(fill(rates), share),
+                most(spare, self.size),
                 "segment_min_rate",
                 f"at least {figure(least * unit)} m3/h must flow on while it draws",
             ),
-            (fill(rates * inside), "delivery_window", window),
-            (fill(rates * inside * line.limits.open[periods, self.station]), "outage", outage),
+            (most(rates, self.size), "rate_step", f"its rate must be a multiple of {figure(step * unit)} m3/h"),
+            (
+                most(rates),
+                margin_rule,
+                f"{m3(clear * unit)} of the batch must pass within its margins at the interfaces",
+            ),
+            (most(rates * inside), "delivery_window", window),
+            (most(rates * inside * is_open), "outage", outage),
         ]
         for tank in line.case.tanks:
             if (tank.station, tank.product) == (demand.station, line.case.product_of[demand.batch]):
-                opens, until = max(self.from_h, line.periods.marks[first]), min(self.to_h, line.periods.marks[last])
+                since, until = max(self.from_h, line.periods.marks[first]), min(self.to_h, line.periods.marks[last])
                 room = tank.capacity_m3 - tank.level_m3 + tank.sales_m3h * until - stored_m3
-                room = max(0.0, min(room, tank.capacity_m3 + tank.sales_m3h * max(0.0, until - opens)))
+                room = max(0.0, min(room, tank.capacity_m3 + tank.sales_m3h * max(0.0, until - since)))
                 earlier = f", takes {m3(stored_m3)} of earlier batches" if stored_m3 else ""
                 held = f"its tank of {m3(tank.capacity_m3)} holds {m3(tank.level_m3)}{earlier}"
                 sold = f"sells {figure(tank.sales_m3h)} m3/h until {moment(line.case, until)}"
                 limits.append((room, "tank_capacity", f"{held} and {sold}"))
         return limits
 
-    def _longest_passage_h(self) -> float:
-        """In running hours. The batch is slowest when stations further up draw all they can from behind it."""
+    def _longest_passage_h(self, size: float) -> float:
+        """In running hours, for so much of the batch. It is slowest when stations further up draw all they can from behind it."""
         line = self.line
         behind = (line.operations.station < self.station) & (line.operations.batch > self.batch)
         behind &= self.arrivals.earliest[line.operations.passage] < self.to_h
         wanted = np.bincount(line.operations.station[behind], line.operations.wanted[behind], line.depots + 1)
-        hours = (np.minimum(line.periods.marks[1:], self.to_h) - np.maximum(line.periods.marks[:-1], self.from_h)).clip(
-            0
-        )
+        hours = np.diff(line.periods.marks.clip(self.from_h, max(self.from_h, self.to_h)))
         if not line.periods.rate.any():
             return np.inf
         if np.isinf(self.to_h):
@@ -197,5 +203,5 @@ class _Passage:
         longest = float(elapsed[-1])
         for _ in range(12):
             drawn = np.minimum(wanted, line.limits.max_draw * longest).sum()
-            longest = float(np.interp(line.passages.size[self.passage] + drawn, pumped, elapsed))
+            longest = float(np.interp(size + drawn, pumped, elapsed))
         return longest

@@ -82,7 +82,7 @@ class Effort:
                 self._report()
 
     def keep(self, schedule: Schedule) -> None:
-        """Make a schedule that keeps the LP's limits the colony's result. Under a control room's rules it is no plan."""
+        """Make a legal schedule the colony's result. Under a control room's rules it is not yet a plan."""
         self.best, self._best_m3 = schedule, self.line.deviation_m3(schedule.offloaded)
         if not self.line.case.has_room_rules:
             self.note_plan(self._best_m3)

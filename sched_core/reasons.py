@@ -8,10 +8,12 @@ from sched_core.case import Case, Demand, InjectionRate
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.checks import check_case
 from sched_core.figures import MET_WITHIN_M3, figure, m3
-from sched_core.plan import Offload, as_pumped
+from sched_core.model.limits import rounding_m3
+from sched_core.model.line import Line
+from sched_core.plan import Offload, as_pumped, operations
 from sched_core.times import moment
-from sched_core.tracking import Stretch, tank_levels
-from sched_core.verify import replay
+from sched_core.tracking import Stretch, max_flow_m3h, tank_levels
+from sched_core.verify import replay, share_in_margin
 
 _TIGHT = 1e-4  #: relative distance at which a limit counts as reached
 
@@ -24,9 +26,9 @@ _Cause = tuple[str, bool, str]
 class Deviation:
     """What a plan does with one demand.
 
-    ``deviation_m3`` is negative when the station goes short. ``reason`` is None when the demand is met. ``proved``
-    says that the cause forces a deviation on any plan. ``attainable_m3`` can be asked for instead, with the other
-    demands as planned.
+    ``deviation_m3`` is negative when the station goes short. ``reason`` is None when the demand is met, or missed by
+    rounding alone. ``proved`` says that the cause forces a deviation on any plan. ``attainable_m3`` can be asked for
+    instead, with the other demands as planned.
     """
 
     station: str
@@ -67,7 +69,8 @@ def explain(
 
 class _Inquiry:
     def __init__(self, case: Case, offloads: tuple[Offload, ...]) -> None:
-        self.case, self.offloads = case, offloads
+        self.case, self.offloads, self.limits = case, offloads, Line(case).limits
+        self.rows = defaultdict(list, operations(offloads))
         result = replay(case, offloads)
         self.planned = defaultdict(float, result.offloaded_m3)
         self.end = result.track
@@ -84,7 +87,7 @@ class _Inquiry:
         planned = self.planned[demand.station, demand.batch]
         gap = planned - demand.volume_m3
         reason, proved, sentence, attainable = None, True, "", demand.volume_m3
-        if abs(gap) > self.met_within_m3:
+        if abs(gap) > self.met_within_m3 + self._rounding_m3(demand):
             reason, proved, cause = self._surplus(demand) if gap > 0 else self._shortage(demand, -gap)
             sentence = f"{cause}." if proved else f"{cause}. This cause is not proved."
             if reason != "beyond_horizon":
@@ -95,16 +98,27 @@ class _Inquiry:
             demand.station, demand.batch, product, demand.volume_m3, planned, gap, reason, proved, sentence, attainable
         )
 
+    def _rounding_m3(self, demand: Demand) -> float:
+        rows, station = self.rows[demand.station, demand.batch], self.case.stations[self.index[demand.station]]
+        rate = max((row.rate_m3h for row in rows), default=station.min_rate_m3h or 0.0)
+        hours = sum(row.end_h - row.start_h for row in rows)
+        return float(rounding_m3(self.case, demand.volume_m3 + (demand.delivered_m3 or 0.0), rate, hours))
+
     def _rank(self, station: str) -> int:
         return self.case.stations[self.index[station]].priority or self.index[station]
 
     def _surplus(self, demand: Demand) -> _Cause:
         i = self.index[demand.station]
         for stretch in self.passages[i, demand.batch]:
-            for segment, flow in zip(self.case.segments[i:], stretch.flows_m3h[i:], strict=True):
-                if flow >= segment.max_rate_m3h * (1 - _TIGHT):
-                    limit = f"{segment.label} carries its maximum of {figure(segment.max_rate_m3h)} m3/h"
-                    return "segment_max_rate", False, f"{demand.station} takes more than it asks while {limit}"
+            for s, segment in list(enumerate(self.case.segments))[i:]:
+                most = max_flow_m3h(self.case, s, stretch)
+                rule = "segment_limit" if most < segment.max_rate_m3h else "segment_max_rate"
+                if stretch.flows_m3h[s] >= most * (1 - _TIGHT) - (self.case.rate_step_m3h or 0.0):
+                    kind = "lowered maximum" if rule == "segment_limit" else "maximum"
+                    limit = f"{segment.label} carries its {kind} of {figure(most)} m3/h"
+                    return rule, False, f"{demand.station} takes more than it asks while {limit}"
+        if abs(self.planned[demand.station, demand.batch] - demand.volume_m3) <= self._in_a_hold_m3(demand):
+            return "hold", False, f"{demand.station} takes more than it asks, as {self._hold}"
         return "unproved", False, f"{demand.station} takes more than it asks, which lets others draw more than that"
 
     def _shortage(self, demand: Demand, short_m3: float) -> _Cause:
@@ -133,7 +147,7 @@ class _Inquiry:
             return self._contested(
                 demand, f"{supply.explanation}, and the minimum flow must pass on while they draw", True
             )
-        return self._limit_reached(demand)
+        return self._room_rule(demand, short_m3) or self._limit_reached(demand)
 
     def _still_to_come(self, demand: Demand) -> float | None:
         """What a later plan could still offer of the batch, or None if the demand's time is over."""
@@ -171,14 +185,57 @@ class _Inquiry:
             return "fair_share", over_demanded, f"{cause}. It shares with {', '.join(equals)} and gets {share:.1%}"
         return reason, over_demanded, cause
 
+    @property
+    def _hold(self) -> str:
+        return f"changes on the line must coincide or be {self.case.hold_minutes:g} min apart"
+
+    def _in_a_hold_m3(self, demand: Demand) -> float:
+        return (self.case.stations[self.index[demand.station]].max_rate_m3h or 0.0) * (self.case.hold_minutes or 0) / 60
+
+    def _room_rule(self, demand: Demand, short_m3: float) -> _Cause | None:
+        """A control room's rule that keeps the station from as much as it lacks, while nothing else is in the way."""
+        i, rows = self.index[demand.station], self.rows[demand.station, demand.batch]
+        station, step = self.case.stations[i], self.case.rate_step_m3h or 0.0
+        kept_m3: dict[str, float] = defaultdict(float)
+        for stretch in self.passages[i, demand.batch]:
+            rate, hours = stretch.flows_m3h[i - 1] - stretch.flows_m3h[i], stretch.end_h - stretch.start_h
+            spare = min(flow - floor for flow, floor in zip(stretch.flows_m3h[i:], stretch.floors_m3h[i:], strict=True))
+            more = min(spare, (station.max_rate_m3h or 0.0) - rate)
+            if self._limit_in(stretch, demand)[0] != "unproved":
+                continue
+            if rate > _TIGHT:
+                kept_m3["rate_step"] += more * hours * (more < step)
+                continue
+            shares = [share_in_margin(station, i, stretch, of_families) for of_families in (True, False)]
+            kept_m3["interface_margin" if shares[0] >= shares[1] else "grade_margin"] += max(shares) * more * hours
+            kept_m3["hold"] += (1 - max(shares)) * more * hours
+        kept_m3["hold"] = min(kept_m3["hold"], 2 * self._in_a_hold_m3(demand))
+        if sum(kept_m3.values()) < short_m3 - self._rounding_m3(demand) or self._full_tank(demand):
+            return None
+        rule = "hold" if kept_m3["hold"] >= short_m3 or not rows else max(kept_m3, key=kept_m3.__getitem__)
+        why = {
+            "hold": self._hold if self.case.hold_minutes else "",
+            "rate_step": f"its rate must be a multiple of {figure(step)} m3/h",
+        }.get(rule, "it must stand clear of the interfaces by its margins")
+        return (rule, False, f"{demand.station} could draw {m3(kept_m3[rule])} more, but {why}") if why else None
+
+    def _full_tank(self, demand: Demand) -> _Cause | None:
+        for tank in self.case.tanks:
+            if (tank.station, tank.product) == (demand.station, self.case.product_of[demand.batch]):
+                hour, level = max(tank_levels(self.case, tank, self.offloads), key=lambda corner: corner[1])
+                if level >= tank.capacity_m3 * (1 - _TIGHT) - 2 * self._rounding_m3(demand):
+                    return (
+                        "tank_capacity",
+                        False,
+                        f"The tank of {m3(tank.capacity_m3)} is full at {moment(self.case, hour)}",
+                    )
+        return None
+
     def _limit_reached(self, demand: Demand) -> _Cause:
         """No argument proves a cause, so name the limit that this plan runs into for longest."""
         case, i = self.case, self.index[demand.station]
-        for tank in case.tanks:
-            if (tank.station, tank.product) == (demand.station, case.product_of[demand.batch]):
-                hour, level = max(tank_levels(case, tank, self.offloads), key=lambda corner: corner[1])
-                if level >= tank.capacity_m3 * (1 - _TIGHT):
-                    return "tank_capacity", False, f"The tank of {m3(tank.capacity_m3)} is full at {moment(case, hour)}"
+        if full := self._full_tank(demand):
+            return full
         hours: dict[tuple[str, str], float] = defaultdict(float)
         passage = [stretch for stretch in self.passages[i, demand.batch] if stretch.flows_m3h[0] > 0]
         for stretch in passage:
@@ -198,10 +255,8 @@ class _Inquiry:
     def _limit_in(self, stretch: Stretch, demand: Demand) -> tuple[str, str]:
         case, i, hour = self.case, self.index[demand.station], (stretch.start_h + stretch.end_h) / 2
         station = case.stations[i]
-        if hour < (demand.earliest_h or 0.0) or (demand.latest_h is not None and hour > demand.latest_h):
-            return "delivery_window", "the delivery window is shut"
-        if any(outage.station == station.name and outage.from_h < hour < outage.to_h for outage in case.outages):
-            return "outage", f"{station.name} is out of service"
+        if shut := self.limits.why_shut(demand, hour):
+            return shut, f"{station.name} is out of service" if shut == "outage" else "the delivery window is shut"
         rate, top = stretch.flows_m3h[i - 1] - stretch.flows_m3h[i], station.max_rate_m3h or 0.0
         if rate >= top * (1 - _TIGHT):
             return "station_max_rate", f"{station.name} draws at its top rate of {figure(top)} m3/h"

@@ -130,7 +130,7 @@ class _Search:
             self._steady.give_up_operations()
 
     def guided(self, previous: tuple[Offload, ...]) -> None:
-        """A plan under a control room's rules is first looked for among steady ones. The colony comes in if that fails."""
+        """Under a control room's rules the search begins among steady plans. The colony comes in if that fails."""
         steady, colony = self._steady, Guided(self.effort, previous)
         if previous and not (current := replay(self.case, previous)).violations:
             self._incumbent = previous, current
@@ -183,7 +183,7 @@ class _Search:
     def _rounding(self) -> Floats:
         """By operation: what the previous rows may miss by rounding alone."""
         layout = self._steady.layout
-        return layout.slack(draft_of(self.line, self._incumbent[0] if self._incumbent else ())) - layout.dust
+        return layout.slack(draft_of(self.line, self._incumbent[0] if self._incumbent else ()))
 
     def _incumbent_holds(self, rival: Floats) -> bool:
         if self._incumbent is None:

@@ -196,3 +196,10 @@ def tank_levels(
             corners.append((start - level / rise, 0.0))
         corners.append((end, max(0.0, level + rise * (end - start))))
     return corners
+
+
+def max_flow_m3h(case: Case, segment: int, stretch: Stretch) -> float:
+    """What a segment may carry in a stretch. None crosses the start or the end of a lowered maximum."""
+    own = case.segments[segment]
+    lowered = (one for one in case.segment_limits if one.from_station == own.from_station)
+    return min([own.max_rate_m3h, *(one.max_rate_m3h for one in lowered if one.from_h <= stretch.start_h < one.to_h)])

@@ -1,6 +1,5 @@
 """The replay: judge a plan by tracking the oil. It shares no code with the LP, so that the two must agree."""
 
-import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -147,16 +146,22 @@ def _changes(given: Case, pumped: Case, offloads: Sequence[Offload]) -> Iterator
             yield Violation("rate_step", f"{row.station} {row.batch}", row.start_h, row.end_h, detail)
 
 
-def _share_in_margin(station: Station, i: int, stretch: Stretch, of_families: bool) -> float:
-    """For how much of a stretch an interface of one kind is too near the station."""
+def clear_of_margin(station: Station, i: int, stretch: Stretch, of_families: bool) -> tuple[float, float]:
+    """The hours within a stretch from and to which no interface of one kind is too near the station."""
     margin = (station.interface_margin_m3 if of_families else station.grade_margin_m3) or 0.0
-    hours, until, since = stretch.end_h - stretch.start_h, 0.0, math.inf
-    for distance in (one.position_m3 - station.position_m3 for one in stretch.interfaces if one[1] == of_families):
-        if distance >= 0:
-            until = max(until, (margin - distance) / max(stretch.flows_m3h[i], 1e-12))
-        else:
-            since = min(since, (-distance - margin) / max(stretch.flows_m3h[i - 1], 1e-12))
-    return 1 - max(0.0, min(since, hours) - until) / hours if margin and hours else 0.0
+    from_h, to_h = stretch.start_h, stretch.end_h
+    for place, kind in stretch.interfaces if margin else ():
+        if kind == of_families and (distance := place - station.position_m3) >= 0:
+            from_h = max(from_h, stretch.start_h + (margin - distance) / max(stretch.flows_m3h[i], 1e-12))
+        elif kind == of_families:
+            to_h = min(to_h, stretch.start_h + (-distance - margin) / max(stretch.flows_m3h[i - 1], 1e-12))
+    return (from_h, to_h) if from_h < to_h else (stretch.end_h, stretch.end_h)
+
+
+def share_in_margin(station: Station, i: int, stretch: Stretch, of_families: bool) -> float:
+    """For how much of a stretch an interface of one kind is too near the station."""
+    from_h, to_h = clear_of_margin(station, i, stretch, of_families)
+    return 1 - (to_h - from_h) / (stretch.end_h - stretch.start_h) if stretch.end_h > stretch.start_h else 0.0
 
 
 def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[tuple[str, str, float, float]]:
@@ -185,7 +190,7 @@ def _excesses(case: Case, index: dict[str, int], stretch: Stretch) -> Iterator[t
         if stretch.passing[index[row.station]] != row.batch:
             yield "wrong_batch", f"{row.station} {row.batch}", 0.0, row.rate_m3h
         for rule, of_families in (("interface_margin", True), ("grade_margin", False)):
-            share = _share_in_margin(station, index[row.station], stretch, of_families)
+            share = share_in_margin(station, index[row.station], stretch, of_families)
             yield rule, row.station, 0.0, share * row.rate_m3h
 
 

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
-from sched_core import Case, Plan, explain
+from sched_core import Case, Plan, explain, replay
 from sched_core.figures import MET_WITHIN_M3, m3
 from sched_core.times import instant_at, show, zone_of
 from sched_core.tracking import tank_levels
 from sched_run.carry.changes import find_changes
+from sched_run.carry.room import with_hold_restarted
 from sched_run.quality.demands import describe_closed
 from sched_run.results import DemandOutcome, Finding, RunRecord
 from sched_run.steps import Checked, gravest_first
@@ -41,21 +42,34 @@ def outcomes(checked: Checked, plan: Plan | str | None = None) -> RunRecord:
         return replace(record, status="blocked", message=checked.findings[0].message)
     if not isinstance(plan, Plan):
         return record
+    findings = list(checked.findings)
+    if (eased := with_hold_restarted(case)) and replay(case, plan.offloads, plan.injection_rates).violations:
+        findings.append(_hold_cut_short(case))
+        case = eased
     changes = find_changes(checked.as_of, checked.previous or (), plan.offloads, checked.product_of)
     return replace(
         record,
         status="planned",
+        case=case,
         plan=plan,
         deviations=tuple(_deviations(checked, case, plan)),
-        findings=gravest_first([*checked.findings, *_dry_tanks(checked, case, plan)]),
+        findings=gravest_first([*findings, *_dry_tanks(checked, case, plan)]),
         changes=() if checked.previous_run_id is None else changes,
         previous_run_id=checked.previous_run_id,
     )
 
 
+def _hold_cut_short(case: Case) -> Finding:
+    message = (
+        f"The plan begins with a change {-60 * (case.last_change_h or 0):,.0f} min after the last one, and the hold is "
+        f"{case.hold_minutes:g} min; no legal plan was found that waits. Act on its first orders at once."
+    )
+    return Finding("hold_cut_short", "warning", message)
+
+
 def _deviations(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutcome]:
     """The core speaks of the rest of each demand. People know the totals."""
-    explained = {(one.station, one.batch): one for one in explain(case, plan.offloads)}
+    explained = {(one.station, one.batch): one for one in explain(case, plan.offloads, plan.injection_rates)}
     for account in checked.accounts:
         delivered = account.delivered_m3
         outcome = DemandOutcome(
@@ -84,7 +98,7 @@ def _deviations(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutc
                 explanation=rest.explanation + (earlier if rest.reason and delivered > MET_WITHIN_M3 else ""),
                 attainable_m3=None if rest.attainable_m3 is None else delivered + rest.attainable_m3,
             )
-        elif abs(account.rest_m3) > MET_WITHIN_M3:
+        elif abs(account.rest_m3) > MET_WITHIN_M3 + account.rounding_m3:
             yield replace(outcome, reason=account.closure, explanation=describe_closed(account))
         else:
             yield outcome

@@ -21,11 +21,11 @@ $$;
 
 GRANT SELECT ON
     bi_runs, bi_offloading_plan, bi_deviations, bi_quality_alerts, bi_plan_changes,
-    bi_interface_arrivals, bi_batch_positions, bi_segment_flows, bi_fulfilment, bi_tank_levels
+    bi_interface_arrivals, bi_batch_positions, bi_segment_flows, bi_fulfilment, bi_tank_levels, bi_injection_plan
 TO offtake_bi;
 
 -- An UPDATE or DELETE with a WHERE clause needs SELECT too.
 GRANT SELECT, INSERT, UPDATE, DELETE ON
     lines, products, stations, segments, linefill, injections, injection_rates, station_demands, in_progress,
-    outages, tanks, measured_linefill, metered_deliveries, metered_injections, tank_gauges
+    outages, tanks, segment_limits, measured_linefill, metered_deliveries, metered_injections, tank_gauges
 TO offtake_feeder;

@@ -13,9 +13,18 @@ CASE_PATHS = {
 }
 
 
+def _column(file, name):
+    with (Path(__file__).parent / "cases" / file).open(encoding="utf-8") as table:
+        return {row["case"]: float(row[name]) for row in csv.DictReader(table)}
+
+
 def best_known_m3():
-    with (Path(__file__).parent / "cases" / "best-known.csv").open(encoding="utf-8") as table:
-        return {row["case"]: float(row["best_known_m3"]) for row in csv.DictReader(table)}
+    return _column("best-known.csv", "best_known_m3")
+
+
+def target_flow_changes_m3h():
+    """Those of the plans from which the cases with a control room's rules were made."""
+    return _column("targets.csv", "known_flow_change_m3h")
 
 
 def sample(name):

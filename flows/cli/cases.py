@@ -72,7 +72,7 @@ def solve(
         write_plan(plan, out)
     views.plan_table(case, plan, "{:.2f}".format, unit=" h")
     terminal.say(views.verdict(plan))
-    views.deviations(sched_core.explain(case, plan.offloads))
+    views.deviations(sched_core.explain(case, plan.offloads, plan.injection_rates))
     written = f"The plan is in {out}." if out else "Give --out to keep the plan."
     terminal.say(f"Searched for {plan.seconds:.1f} s, LPs solved: {plan.lp_count:,}. {written}")
 
@@ -90,11 +90,12 @@ def verify(
 
     Lists each broken rule with its place and hours. Exits 0 if the plan is legal and 2 if it is not.
     """
-    from sched_io.files.hand_plan import read_offloads
+    from sched_io.files.hand_plan import read_injection_rates, read_offloads
 
     case = read_case(case_path)
     options = ReadOptions(encoding, decimal, date_order, sheet)
-    theirs = sched_core.replay(case, read_offloads(plan_path, case, options, on_note=terminal.note))
+    rows = read_offloads(plan_path, case, options, on_note=terminal.note)
+    theirs = sched_core.replay(case, rows, read_injection_rates(plan_path))
     if count := len(theirs.violations):
         terminal.say(f"{plan_path} is not legal. Broken rules: {count}.", "bold red")
         for violation in theirs.violations:
@@ -117,7 +118,7 @@ def _in_local_time(case: Case, hour: float) -> str:
 
 
 def _compare(case: Case, theirs: sched_core.Replay, ours: Plan) -> None:
-    both = theirs.offloaded_m3, sched_core.replay(case, ours.offloads).offloaded_m3
+    both = theirs.offloaded_m3, sched_core.replay(case, ours.offloads, ours.injection_rates).offloaded_m3
     rows = []
     for demand in case.demands:
         missed = [round(taken.get((demand.station, demand.batch), 0) - demand.volume_m3) for taken in both]

@@ -43,7 +43,7 @@ def export_plan(
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .json, .csv or .xlsx file.")], line: OneLine = None
 ) -> None:
     """Write the current plan. A workbook has a sheet for each station."""
-    from sched_io.files.plan_export import write_plan_csv, write_plan_workbook
+    from sched_io.report.export import write_plan_csv, write_plan_workbook
 
     suffix = suffix_of(out, ".json", ".csv", ".xlsx")
     record = _current_run(line)

@@ -88,16 +88,19 @@ def demo(
         bool, typer.Option("--today", help="Move the examples to start now, so that run and serve can go on with them.")
     ] = False,
 ) -> None:
-    """Load three example lines and plan them through the daily flow.
+    """Load four example lines and plan them through the daily flow.
 
-    summer and winter are reconstructions of the paper's two examples; trunk-375km is adapted from a real line.
+    summer and winter are reconstructions of the paper's two examples; trunk-375km is adapted from a real line;
+    room-3day is made up, and has a control room's rules.
     """
     from flows.examples import EXAMPLES, load_examples
     from flows.instants import START
 
     database = open_database()
     load_examples(database, today)
-    terminal.say("Planning summer and winter (reconstructions of the paper's two examples) and trunk-375km.\n")
+    terminal.say(
+        "Planning summer and winter (reconstructions of the paper's two examples), trunk-375km and room-3day.\n"
+    )
     records = _run_flow(EXAMPLES, START)
     terminal.say(f"The database is {database.location}. BI tools read its bi_* views.")
     raise _exit(records)

@@ -48,6 +48,8 @@ def verdict(plan: Plan) -> str:
         text += f"; no plan can have less than {plan.lower_bound_m3:,.0f} m3."
     if plan.priority_cost_m3 is not None:
         text += f" Serving by priority costs {plan.priority_cost_m3:,.0f} m3 of it."
+    if plan.flow_change_m3h is not None:
+        text += f" Rate changes: {plan.rate_changes}. Flow change: {plan.flow_change_m3h:,.0f} m3/h."
     return text + _STOPS.get(plan.stop_reason, "")
 
 

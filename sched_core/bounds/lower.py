@@ -26,28 +26,24 @@ def supply_bound(line: Line) -> float:
     """A bound without an LP, batch by batch.
 
     The stations up to one that draws cannot take more than there is, less the minimum flow that passes meanwhile.
-    And no station gets more than its top rate's share of the slowest flow that can reach it.
+    And no station gets more than its top rate's share of the slowest flow that can reach it. Its margins pass it by.
     """
-    if not len(line.operations):
+    operations, limits = line.operations, line.limits
+    if not len(operations):
         return 0.0
-    passage = line.operations.passage
-    size, top = line.passages.size[passage], line.limits.max_draw[line.operations.station]
-    floor = np.maximum.accumulate(line.limits.min_flow[::-1])[::-1][line.operations.station]
+    station, batch, wanted = operations.station, operations.batch, operations.wanted
+    size, top = line.passages.size[operations.passage], limits.max_draw[station]
+    clear = np.array([limits.kept_clear(*place)[0] for place in zip(station, batch, strict=True)])
+    floor = np.maximum.accumulate(limits.min_flow[::-1])[::-1][station]
     asked = np.zeros(line.passages.at.shape)
-    asked[line.operations.station, line.operations.batch] = line.operations.wanted
-    together = (
-        asked.cumsum(axis=0)[line.operations.station, line.operations.batch]
-        + line.operations.wanted * floor / top
-        - size
-    ) / (1 + floor / top)
-    slowest = np.maximum(
-        line.periods.rate[line.periods.rate > 0].min() - line.limits.max_draw.cumsum()[line.operations.station - 1],
-        top + floor,
-    )
-    by_batch = np.bincount(
-        line.operations.batch, (line.operations.wanted - size * top / slowest).clip(0), len(line.head)
-    )
-    np.maximum.at(by_batch, line.operations.batch, together)
+    asked[station, batch] = wanted
+    together = (asked.cumsum(axis=0)[station, batch] + wanted * floor / top - size) / (1 + floor / top)
+    # A station that draws nothing owes no margin.
+    together = np.maximum(together, np.minimum(wanted, together + clear / (1 + floor / top)))
+    least_rate = line.periods.rate[line.periods.rate > 0].min()
+    slowest = np.maximum(least_rate - limits.max_draw.cumsum()[station - 1], top + floor)
+    by_batch = np.bincount(batch, (wanted - (size - clear).clip(0) * top / slowest).clip(0), len(line.head))
+    np.maximum.at(by_batch, batch, together)
     return float(by_batch.sum())
 
 

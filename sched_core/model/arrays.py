@@ -27,7 +27,8 @@ def ranges(start: Ints, stop: Ints) -> tuple[Ints, Ints]:
 def key_of(first: Ints, second: ArrayLike) -> Ints:
     """A hash of each pair of whole numbers, by which the same thing is known again in the next LP."""
     mixed = first.view(np.uint64) * _MIXER
-    return (mixed ^ (mixed >> np.uint64(32))).view(np.int64) + np.asarray(second, dtype=np.int64)
+    keys: Ints = (mixed ^ (mixed >> np.uint64(32))).view(np.int64) + np.asarray(second, dtype=np.int64)
+    return keys
 
 
 def row_keys(table: Ints | Bools) -> Ints:

@@ -28,8 +28,8 @@ class Fence:
     past: bool
 
 
-def rounding_m3(case: Case, total_m3: Floats, top_rate_m3h: Floats, hours: Floats) -> Floats:
-    """By how much a demand may be missed by rounding alone: a time step at its rate, and half a rate step throughout."""
+def rounding_m3(case: Case, total_m3: Floats | float, top_rate_m3h: Floats | float, hours: Floats | float) -> Floats:
+    """What a demand may miss by rounding alone: a time step at its rate, and half a rate step throughout."""
     of_rate: Floats = np.minimum((case.rate_step_m3h or 0.0) / 2 * hours, _MOST_BY_RATE_STEP * total_m3)
     return (case.step_minutes or 0.0) / 60 * top_rate_m3h + of_rate
 
@@ -75,8 +75,8 @@ class Clock:
 
 def edges_of_limits(case: Case, clock: Clock) -> Iterator[float]:
     """The hours at which something becomes allowed or ceases to be."""
-    for closure in (*case.outages, *case.segment_limits):
-        yield from clock.around(closure.from_h, closure.to_h)
+    for closures in (case.outages, case.segment_limits):
+        yield from (hour for closure in closures for hour in clock.around(closure.from_h, closure.to_h))
     for demand in case.demands:
         yield from clock.window(demand)
 
@@ -85,7 +85,7 @@ class Limits:
     """In the line's units, by period, by station 0 to n and by segment."""
 
     def __init__(self, case: Case, clock: Clock, unit_m3: float, marks: Floats, rate: Floats) -> None:
-        self._case, self.clock, self._unit_m3, self._marks = case, clock, unit_m3, marks
+        self._case, self.clock, self.unit_m3, self._marks = case, clock, unit_m3, marks
         self._middle, self._runs = (marks[:-1] + marks[1:]) / 2, rate > 0
         self._index = {station.name: i for i, station in enumerate(case.stations)}
         self.rate_step = (case.rate_step_m3h or 0.0) / unit_m3
@@ -102,8 +102,8 @@ class Limits:
 
     def _read_draws(self) -> None:
         depots = self._case.stations[1:-1]
-        low = np.array([0.0, *(station.min_rate_m3h or 0.0 for station in depots)]) / self._unit_m3
-        high = np.array([0.0, *(station.max_rate_m3h or 0.0 for station in depots)]) / self._unit_m3
+        low = np.array([0.0, *(station.min_rate_m3h or 0.0 for station in depots)]) / self.unit_m3
+        high = np.array([0.0, *(station.max_rate_m3h or 0.0 for station in depots)]) / self.unit_m3
         if step := self.rate_step:
             low, high = np.ceil(low / step - TINY).clip(1) * step, np.floor(high / step + TINY) * step
         #: a station with no multiple of the rate step between its limits cannot draw
@@ -115,12 +115,12 @@ class Limits:
 
     def _read_flows(self) -> None:
         figures = [(s.min_rate_m3h, s.interface_min_rate_m3h, s.max_rate_m3h) for s in self._case.segments]
-        self.min_flow, self.raised_flow, rated = np.array(figures).T / self._unit_m3
+        self.min_flow, self.raised_flow, rated = np.array(figures).T / self.unit_m3
         #: by period and segment
         self.max_flow: Floats = np.tile(rated, (len(self._runs), 1))
         for derate in self._case.segment_limits:
             place = self._during(derate.from_h, derate.to_h), self._index[derate.from_station]
-            self.max_flow[place] = np.minimum(self.max_flow[place], derate.max_rate_m3h / self._unit_m3)
+            self.max_flow[place] = np.minimum(self.max_flow[place], derate.max_rate_m3h / self.unit_m3)
         # An interface that stands still at a station is in the next segment, but the LP could call it late.
         # A sliver of flow keeps it moving wherever that would hide a raised minimum.
         self._planned_raised_flow = self.raised_flow.copy()
@@ -131,7 +131,7 @@ class Limits:
     def floors(self, period: Ints, mixed: Bools) -> Floats:
         """The minimum flow by window and segment, given where there is an interface between two families."""
         if self._case.interface_rule == "line":
-            mixed = mixed.any(axis=1, keepdims=True)
+            mixed = np.logical_or.reduce(mixed, axis=1, keepdims=True)
         floors: Floats = np.where(mixed, self._planned_raised_flow, self.min_flow) * self._runs[period, None]
         return floors
 
@@ -176,12 +176,20 @@ class Limits:
         for heads, past in ((range(batch, 0, -1), True), (range(batch + 1, len(self._products)), False)):
             widest = -1.0
             for head in heads:
-                margin = margins.get(self._change_at(head), 0.0)
-                if margin > widest:
-                    yield Fence(head, margin / self._unit_m3, past)
-                widest = max(widest, margin)
                 if widest >= max(margins.values()) or self._least_between_m3(heads[0], head) > max(margins.values()):
                     break
+                margin = margins.get(self._change_at(head), 0.0)
+                if margin > widest:
+                    yield Fence(head, margin / self.unit_m3, past)
+                widest = max(widest, margin)
+
+    def kept_clear(self, station: int, batch: int) -> tuple[float, str]:
+        """How much of what is still to come of a batch must pass a station that draws it, and by which rule most."""
+        passed = max(0.0, self._heads_m3[batch] - self._case.stations[station].position_m3) / self.unit_m3
+        own = [fence for fence in self.fences(station, batch) if fence.head == batch + (not fence.past)]
+        parts = [(max(0.0, fence.margin - passed * fence.past), self._change_at(fence.head)) for fence in own]
+        rule = "grade_margin" if max(parts, default=(0.0, ""))[1] == "grade" else "interface_margin"
+        return sum(volume for volume, _ in parts), rule
 
     def _change_at(self, head: int) -> str:
         if self._families[head - 1] != self._families[head]:

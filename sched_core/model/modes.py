@@ -151,4 +151,4 @@ class Pricing:
             low[w, i] = high[w, i] = np.minimum(
                 np.maximum(np.where(price[w, i] < 0, top, bottom), low[w, i]), high[w, i]
             )
-        return low
+        return np.asarray(low)

@@ -33,7 +33,8 @@ class Order:
         """By window and chain."""
         steps = np.zeros((len(self.events) + 1, len(self.line.phases.first)), dtype=np.int64)
         steps[np.arange(1, len(steps)), self.events] = 1
-        return self.line.phases.first + steps.cumsum(axis=0)
+        phases: Ints = self.line.phases.first + steps.cumsum(axis=0)
+        return phases
 
     @cached_property
     def entered(self) -> Ints:

@@ -36,7 +36,8 @@ class Draft:
         """From ``(operation, start, end, rate)`` for each piece."""
         table = np.array(sorted(pieces), dtype=float).reshape(-1, 4)
         free = np.ones(len(table), dtype=bool)
-        return cls(table[:, 0].astype(np.int64), *table[:, 1:].T, free, ~free, ~free, np.zeros((len(table), 2)))
+        operation, start, end, rate = table.T
+        return cls(operation.astype(np.int64), start, end, rate, free, ~free, ~free, np.zeros((len(table), 2)))
 
     def __len__(self) -> int:
         return len(self.operation)
@@ -51,7 +52,7 @@ class Draft:
     @property
     def follows(self) -> Bools:
         """By piece: it goes on from the one before, at a new rate."""
-        return np.diff(self.operation, prepend=-1) == 0
+        return np.equal(np.diff(self.operation, prepend=-1), 0)
 
     def freed(self) -> Draft:
         """With every piece free."""

@@ -34,7 +34,7 @@ def order_kept(timeline: Timeline) -> Term:
 
 
 def operations_last(timeline: Timeline) -> Term:
-    """No operation loses over half its hours in one step: the LP would count on a faster rate for hours that are gone."""
+    """No operation loses over half its hours in a step: the LP would count on a faster rate in hours that are gone."""
     free = timeline.draft.free
     begins = ~timeline.draft[free].follows
     hours = between(timeline, timeline.last[free][np.roll(begins, -1)], timeline.first[free][begins])
@@ -144,7 +144,7 @@ def hold(timeline: Timeline, event: Ints, weight: float, rng: np.random.Generato
     if weight > 1:
         # A gap that is as short as it may be, and in which a flow is out of bounds, can only close.
         outside = (timeline.flow < timeline.floors - 1e-7) | (timeline.flow > timeline.ceilings + 1e-7)
-        broken_h = timeline.so_far(outside.any(axis=1, keepdims=True))[:, 0]
+        broken_h = timeline.so_far(np.logical_or.reduce(outside, axis=1, keepdims=True))[:, 0]
         closes |= (broken_h[event] - broken_h[before] > 0.5 * needed) & (gap.value < needed + SAME_H)
     closes &= since >= 0
     weights = np.where(exempt, 0.0, weight)

@@ -60,7 +60,11 @@ class Model:
         place = np.full(self.variables, -1)
         place[free] = np.arange(len(free))
         matrix, count = self.matrix(place, len(free)), len(self.value)
-        row, column, slope = matrix.indices, np.arange(len(free)).repeat(np.diff(matrix.indptr)), matrix.data
+        row, column, slope = (
+            matrix.indices.astype(np.int64),
+            np.arange(len(free)).repeat(np.diff(matrix.indptr)),
+            matrix.data,
+        )
         ends = slope * low[free][column], slope * high[free][column]
         least, most = (self.value + totals(row, pick(*ends), count) for pick in (np.minimum, np.maximum))
         # A row that cannot change sides is a linear cost, and needs no place in the LP.

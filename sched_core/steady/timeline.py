@@ -114,14 +114,16 @@ class Timeline:
     @cached_property
     def movable(self) -> Bools:
         """By event: it is the end of a free piece."""
-        movable = np.zeros(len(self.hour), dtype=bool)
+        movable: Bools = np.zeros(len(self.hour), dtype=bool)
         movable[self.first[self.draft.free]] = movable[self.last[self.draft.free]] = True
-        return movable & ~self.is_mark
+        movable[self.is_mark] = False
+        return movable
 
     @cached_property
     def lasting(self) -> Bools:
         """By window: it has a length, and the line runs."""
-        return (self.length > SAME_H) & self.open[:-1, 0]
+        lasting: Bools = (self.length > SAME_H) & self.open[:-1, 0]
+        return lasting
 
     @cached_property
     def floors(self) -> Floats:

@@ -119,4 +119,4 @@ def standing_off(timeline: Timeline, distance: Linear, fence: Ints) -> Iterator[
     if margin.any():
         widest = layout.widest_margin[timeline.line.operations.station[layout.fenced[fence]]]
         for further, worth in _STANDING_OFF:
-            yield clear_by(timeline, distance, fence, margin + further * widest, worth * (margin > 0))
+            yield clear_by(timeline, distance, fence, margin + further * widest, np.where(margin > 0, worth, 0.0))

@@ -1,11 +1,11 @@
 """A run's life in the database: it starts, and then is published or fails."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from sched_core.plan import rate_changes
+from sched_core.plan import as_pumped, rate_changes
 from sched_core.times import instant_at
 from sched_io.database import schema
 from sched_io.database.connection import DatabaseError
@@ -51,10 +51,13 @@ def rows_of(record: RunRecord, state: CarryState | None) -> dict[sa.Table, list[
         return rows
     if state is None:
         raise ValueError("a plan cannot be published without the state that the next run goes on from")
-    documents += document_rows({"basis": state.basis, "premises": state.premises, "checkpoint": state.checkpoint})
-    plan = PlanRows(record, record.case, record.plan.offloads)
+    pumped = as_pumped(record.case, record.plan.injection_rates)
+    premises = replace(state.premises, rate_periods=pumped.rate_periods)
+    documents += document_rows({"basis": state.basis, "premises": premises, "checkpoint": state.checkpoint})
+    plan = PlanRows(record, pumped, record.plan.offloads)
     return rows | {
         schema.offloading_plans: list(plan.offloading_plans()),
+        schema.injection_plans: list(plan.injection_plans()),
         schema.interface_arrivals: list(plan.interface_arrivals()),
         schema.batch_positions: list(plan.batch_positions()),
         schema.segment_flows: list(plan.segment_flows()),
@@ -106,6 +109,7 @@ def _summary(record: RunRecord) -> Row:
             "plan_status": plan.status,
             "stop_reason": plan.stop_reason,
             "rate_changes": rate_changes(plan.offloads),
+            "flow_change_m3h": plan.flow_change_m3h,
             "seconds": plan.seconds,
             "previous_run_id": record.previous_run_id,
         }

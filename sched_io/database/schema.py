@@ -44,7 +44,7 @@ runs = sa.Table(
     *_columns(Double, "horizon_h total_deviation_m3 lower_bound_m3 closed_deviation_m3 seconds", nullable=True),
     Column("rate_changes", Integer),
     Column("previous_run_id", sa.BigInteger),
-    Column("priority_cost_m3", Double),
+    *_columns(Double, "priority_cost_m3 flow_change_m3h", nullable=True),
     sa.Index("ix_runs_line", "line", "run_id"),
     sa.Index("ix_runs_chain", "line", "took_effect", "as_of"),
     sa.Index("ix_runs_status", "line", "status"),
@@ -65,13 +65,15 @@ def _of_run(name: str, *columns: Column[Any]) -> sa.Table:
 
 
 run_documents = _of_run("run_documents", *_columns(Text, "kind document"))
-offloading_plans = _of_run(
-    "offloading_plans",
-    *_columns(Text, "station batch product"),
-    *_columns(Instant, "start_at end_at"),
-    *_columns(DateTime, "start_local end_local"),
-    *_columns(Double, "start_h end_h rate_m3h volume_m3"),
-)
+
+
+def _of_movements(name: str, names: str) -> sa.Table:
+    clocks = *_columns(Instant, "start_at end_at"), *_columns(DateTime, "start_local end_local")
+    return _of_run(name, *_columns(Text, names), *clocks, *_columns(Double, "start_h end_h rate_m3h volume_m3"))
+
+
+offloading_plans = _of_movements("offloading_plans", "station batch product")
+injection_plans = _of_movements("injection_plans", "batch product")
 deviations = _of_run(
     "deviations",
     *_columns(Text, "station batch product explanation"),

@@ -11,7 +11,7 @@ import numpy as np
 from sched_core import Case, Offload
 from sched_core.plan import operations
 from sched_core.times import hours_between, instant_at
-from sched_core.tracking import Track, tank_levels, track
+from sched_core.tracking import Track, max_flow_m3h, tank_levels, track
 from sched_run.inputs.declaration import Row
 from sched_run.results import RunRecord
 
@@ -37,18 +37,27 @@ class PlanRows:
     def _span(self, start_h: float, end_h: float) -> Row:
         return {"start_at": self._at(start_h), "end_at": self._at(end_h), "start_h": start_h, "end_h": end_h}
 
+    def _movement(self, batch: str, start_h: float, end_h: float, rate_m3h: float) -> Row:
+        return self._span(start_h, end_h) | {
+            "batch": batch,
+            "product": self._case.product_of[batch],
+            "start_local": self._local(start_h),
+            "end_local": self._local(end_h),
+            "rate_m3h": rate_m3h,
+            "volume_m3": rate_m3h * (end_h - start_h),
+        }
+
     def offloading_plans(self) -> Iterator[Row]:
         """The plan's own rows, unrounded."""
         for row in self._offloads:
-            yield self._span(row.start_h, row.end_h) | {
-                "station": row.station,
-                "batch": row.batch,
-                "product": self._case.product_of[row.batch],
-                "start_local": self._local(row.start_h),
-                "end_local": self._local(row.end_h),
-                "rate_m3h": row.rate_m3h,
-                "volume_m3": row.volume_m3,
-            }
+            yield self._movement(row.batch, row.start_h, row.end_h, row.rate_m3h) | {"station": row.station}
+
+    def injection_plans(self) -> Iterator[Row]:
+        """What the source pumps, with a new row for each batch and each rate."""
+        for (batch, rate), group in groupby(self._oil.stretches, key=lambda st: (st.passing[0], st.flows_m3h[0])):
+            stretches = list(group)
+            if stretches[-1].end_h > stretches[0].start_h:
+                yield self._movement(batch, stretches[0].start_h, stretches[-1].end_h, rate)
 
     def interface_arrivals(self) -> Iterator[Row]:
         """Each batch head's arrival at each station, the source and the terminal included."""
@@ -101,9 +110,12 @@ class PlanRows:
     def segment_flows(self) -> Iterator[Row]:
         """Each segment's flow and limits, with a new row where one of them changes."""
         for s, segment in enumerate(self._case.segments):
-            steps = ((round(st.flows_m3h[s], 6), st.floors_m3h[s], st) for st in self._oil.stretches)
-            for (flow, floor), group in groupby(steps, key=lambda step: step[:2]):
-                stretches = [stretch for _, _, stretch in group]
+            steps = (
+                (round(st.flows_m3h[s], 6), st.floors_m3h[s], max_flow_m3h(self._case, s, st), st)
+                for st in self._oil.stretches
+            )
+            for (flow, floor, most), group in groupby(steps, key=lambda step: step[:3]):
+                stretches = [stretch for *_, stretch in group]
                 if stretches[-1].end_h > stretches[0].start_h:
                     yield self._span(stretches[0].start_h, stretches[-1].end_h) | {
                         "segment_number": s + 1,
@@ -111,7 +123,7 @@ class PlanRows:
                         "to_station": segment.to_station,
                         "flow_m3h": flow,
                         "min_rate_m3h": floor,
-                        "max_rate_m3h": segment.max_rate_m3h,
+                        "max_rate_m3h": most,
                     }
 
     def daily_fulfilment(self) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from sched_core import Case, InputError, Offload, Plan
+from sched_core import Case, InjectionRate, InputError, Offload, Plan
 from sched_core.times import hours_between, zone_of
 from sched_core.wording import naming, quote, refusal, shorten
 from sched_io.files.documents import from_document
@@ -51,6 +51,11 @@ class _JsonRow:
 @dataclass(frozen=True)
 class _JsonPlan:
     offloads: tuple[_JsonRow, ...]
+
+
+@dataclass(frozen=True)
+class _JsonInjection:
+    injection_rates: tuple[InjectionRate, ...]
 
 
 def read_offloads(
@@ -103,6 +108,16 @@ def read_offloads(
         if sheet.rows and sheet.name not in plans and not sheet.name.startswith(SHEETS_BESIDE_THE_PLAN):
             on_note(f"{sheet.place}: not read, as it has no plan's headers, or no Station column and no station's name")
     return _joined(plans, path.name, on_note)
+
+
+def read_injection_rates(path: Path | str) -> tuple[InjectionRate, ...]:
+    """A plan's own injection rates. Only a plan in JSON can have them."""
+    path = Path(path)
+    content = read_bytes(path)
+    with naming(path.name):
+        document = parse_json(content) if is_json(content, path.name) else None
+        given = document.get("injection_rates") if isinstance(document, dict) else None
+        return from_document(_JsonInjection, {"injection_rates": given or []}).injection_rates
 
 
 def _json_rows(document: Any, context: Context, on_note: Note) -> list[ReadRow]:

@@ -30,6 +30,9 @@ _RULES = (
     "Times are local, like 2026-07-06 08:00. In the hour that comes twice in autumn, add the offset: +02:00.",
     "If you move the line's start, move the times on the other sheets too, above all on Injection rates.",
     "Volumes are in m3 and rates in m3/h. For barrels, change the header to (bbl) or (bbl/h).",
+    "A control room's rules make a plan that can be run as printed: the hold and the two steps on the sheet Line, and "
+    "each station's margins. Clear one to plan without it.",
+    "A margin should cover half the mixed oil at an interface, and how far the interface may be off by the next run.",
     "Importing this workbook replaces the whole line, but not its measurements or its earlier plans.",
 )
 

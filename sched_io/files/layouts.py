@@ -89,4 +89,4 @@ PLAN = Layout(
 #: On a sheet that is named after its station.
 STATION_PLAN = replace(PLAN, fields=PLAN.fields[1:], foreign=(_STATION,))
 #: In an exported plan.
-SHEETS_BESIDE_THE_PLAN = ("Deviations", "Alerts")
+SHEETS_BESIDE_THE_PLAN = ("Orders", "Deviations", "Alerts")

@@ -16,6 +16,7 @@ class Clock:
 
     start: datetime
     zone: tzinfo
+    exact: bool = False  #: orders that do not fall on a whole minute get their seconds
 
     @property
     def zone_name(self) -> str:
@@ -41,6 +42,12 @@ class Clock:
         local = self.at(hour)
         twice = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
         return f"{local:%H:%M %Z}" if twice else f"{local:%H:%M}"
+
+    def to_act(self, hour: float, by_the_clock: bool) -> tuple[str, str]:
+        """The day and the time of an order."""
+        seconds = (instant_at(self.start, hour) + timedelta(seconds=0.5)).second * (self.exact and by_the_clock)
+        time = self.time(hour - seconds / 3600)
+        return self.day(hour - seconds / 3600), f"{time[:5]}:{seconds:02}{time[5:]}" if seconds else time
 
     def when(self, hour: float) -> str:
         """Such as ``Mon 12 Jan 08:00``. A time far from the start, as an outage's end may be, has its year."""

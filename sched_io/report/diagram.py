@@ -100,6 +100,7 @@ class _Drawing:
         self._linefill()
         self._injections()
         for station, y in self.depots:
+            self._margins(station, y)
             self._outages(station, y)
             self._offloads(station, y)
             self._windows(station, y)
@@ -181,6 +182,12 @@ class _Drawing:
                     )
                     self.canvas.bar(box, scene.look_of(batch), "offload", tip)
                     self.canvas.reserve(box)
+
+    def _margins(self, station: Station, y: float) -> None:
+        for from_h, to_h in self.scene.margins.get(station.name, ()):
+            if box := band(self.hours, from_h, to_h, y - _OFFLOAD_PX / 2 - 2, y + _OFFLOAD_PX / 2 + 2):
+                tip = f"{station.name} stands clear of an interface, {self.scene.clock.span(from_h, to_h)}"
+                self.canvas.rectangle(box, "margin", tip)
 
     def _outages(self, station: Station, y: float) -> None:
         for outage in self.scene.outages:

@@ -1,21 +1,24 @@
-"""Each station's sheet: what to do and what to expect, in order of time."""
+"""Each station's sheet: what to do and what to expect, in order of time. And all orders on the line in one list."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 
-from sched_core import Demand, Offload, Operation, Station
+from sched_core import Demand, Offload, Station
+from sched_core.model.limits import Limits
+from sched_core.model.line import Line
 from sched_core.plan import SAME_RATE_M3H
 from sched_core.verify import TIME_TOLERANCE_H
 from sched_io.report.lettering import number
 from sched_io.report.scene import Scene
 
 _ORDERS = frozenset({"Start", "Continue", "Change rate", "Pause", "Resume", "Stop", "Inject", "Shut down"})
+_RESUMING = "Not before the line and the station run again"
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of a sheet. ``volume_m3`` is what the operation has moved in this plan by then."""
+    """A row of a sheet. ``volume_m3`` is the station's total of the batch by then, as its meter counts."""
 
     hour: float
     action: str
@@ -23,11 +26,20 @@ class Entry:
     rate_m3h: float | None = None
     volume_m3: float | None = None
     note: str = ""
+    #: Flows are never quite as planned, so an event or a total overrules the clock.
+    overruled_by: str = ""
+    #: The interfaces that it waits for or stops before: the batch behind each, and the margin in m3.
+    interfaces: tuple[tuple[str, float], ...] = ()
 
     @property
     def is_order(self) -> bool:
         """Whether somebody has to act, rather than only know."""
         return self.action in _ORDERS
+
+    @property
+    def by_the_clock(self) -> bool:
+        """Whether its time is one of the plan's changes. The switch to a new batch comes when it comes."""
+        return self.action in _ORDERS - {"Inject"} or self.action == "Plan ends"
 
 
 @dataclass(frozen=True)
@@ -46,13 +58,21 @@ def sheets(scene: Scene) -> list[Sheet]:
         sum(stretch.flows_m3h[end] * (stretch.end_h - stretch.start_h) for stretch in scene.oil.stretches)
         for end in (0, -1)
     )
+    limits = Line(scene.case).limits
     found = [_sheet(scene, source, f"The source. Injects {number(injected_m3)} m³", _injections(scene))]
     for depot in depots:
         taken_m3 = sum(row.volume_m3 for row in scene.plan.offloads if row.station == depot.name)
         summary = f"Takes {number(taken_m3)} m³" if taken_m3 else "Takes nothing"
-        found.append(_sheet(scene, depot, summary, _day_book(scene, depot.name)))
+        found.append(_sheet(scene, depot, summary, _day_book(scene, limits, depot.name)))
     summary = f"The terminal. Receives {number(received_m3)} m³"
-    return [*found, _sheet(scene, terminal, summary, _day_book(scene, terminal.name))]
+    return [*found, _sheet(scene, terminal, summary, _receipts(scene))]
+
+
+def all_orders(by_station: Iterable[Sheet]) -> list[tuple[str, Entry]]:
+    """Every order with its station, and what still runs as the plan ends. At one instant, what stops goes first."""
+    entries = [(sheet.station.name, entry) for sheet in by_station for entry in sheet.entries]
+    acts = [(station, entry) for station, entry in entries if entry.is_order or entry.action == "Plan ends"]
+    return sorted(acts, key=lambda act: (round(act[1].hour, 4), act[1].rate_m3h is not None))
 
 
 def _sheet(scene: Scene, station: Station, summary: str, entries: Iterable[Entry]) -> Sheet:
@@ -61,10 +81,9 @@ def _sheet(scene: Scene, station: Station, summary: str, entries: Iterable[Entry
     return Sheet(station, summary, sorted([*clocks, *entries], key=lambda e: scene.clock.at(e.hour).timestamp()))
 
 
-def _day_book(scene: Scene, station: str) -> Iterator[Entry]:
+def _day_book(scene: Scene, limits: Limits, station: str) -> Iterator[Entry]:
     """The interruptions, and then batch by batch its arrival and its operation."""
-    for from_h, to_h in scene.shutdowns:
-        yield Entry(from_h, "Line shut down", note=_until(scene, to_h))
+    yield from _shutdowns(scene)
     for outage in scene.outages:
         if outage.station == station:
             yield Entry(max(outage.from_h, 0.0), "Outage", note=f"Until {scene.clock.when(outage.to_h)}")
@@ -75,11 +94,32 @@ def _day_book(scene: Scene, station: str) -> Iterator[Entry]:
             yield _arrival(scene, passages[batch][0], ahead, batch)
             ahead = batch
         if batch in demands:
-            yield from _operation(scene, demands[batch])
+            yield from _operation(scene, limits, demands[batch])
 
 
-def _until(scene: Scene, hour: float) -> str:
-    return f"Until {scene.clock.when(hour)}" if hour < scene.case.horizon_h else "For the rest of this plan"
+def _shutdowns(scene: Scene) -> Iterator[Entry]:
+    for from_h, to_h in scene.shutdowns:
+        until = f"Until {scene.clock.when(to_h)}" if to_h < scene.case.horizon_h else "For the rest of this plan"
+        yield Entry(from_h, "Line shut down", note=until)
+
+
+def _receipts(scene: Scene) -> Iterator[Entry]:
+    """The terminal's sheet: each batch with its volume, and each new rate."""
+    yield from _shutdowns(scene)
+    ahead = None
+    for batch, group in groupby(scene.oil.stretches, key=lambda stretch: stretch.passing[-1]):
+        stretches, received_m3, rate_m3h = list(group), 0.0, None
+        total_m3 = sum(stretch.flows_m3h[-1] * (stretch.end_h - stretch.start_h) for stretch in stretches)
+        for stretch in (s for s in stretches if s.end_h - s.start_h > TIME_TOLERANCE_H):
+            flow = round(stretch.flows_m3h[-1], 6)
+            if rate_m3h is None:
+                arrival = _arrival(scene, stretch.start_h, ahead, batch)
+                note = f"Receive {number(total_m3)} m³ in this plan\n{arrival.note}".strip()
+                yield replace(arrival, rate_m3h=flow, volume_m3=0.0, note=note)
+            elif abs(flow - rate_m3h) > SAME_RATE_M3H and stretch.flows_m3h[0]:
+                yield Entry(stretch.start_h, "Flow changes", batch, flow, received_m3)
+            rate_m3h, received_m3 = flow, received_m3 + flow * (stretch.end_h - stretch.start_h)
+        ahead = batch
 
 
 def _arrival(scene: Scene, hour: float, ahead: str | None, batch: str) -> Entry:
@@ -90,41 +130,70 @@ def _arrival(scene: Scene, hour: float, ahead: str | None, batch: str) -> Entry:
     return Entry(hour, "Interface arrives", batch, note=note)
 
 
-def _operation(scene: Scene, demand: Demand) -> Iterator[Entry]:
+def _operation(scene: Scene, limits: Limits, demand: Demand) -> Iterator[Entry]:
     """Start, each new rate, each pause and the stop of one demand's operation."""
-    key, batch = (demand.station, demand.batch), demand.batch
-    running = Operation(*key) in scene.case.in_progress
+    key, batch, case = (demand.station, demand.batch), demand.batch, scene.case
+    running = next((one for one in case.in_progress if (one.station, one.batch) == key), None)
     rows = scene.operations.get(key, [])
+    taken_m3 = next((one.delivered_m3 for one in scene.deviations if (one.station, one.batch) == key), 0.0)
     if not rows:
         if running:
-            yield Entry(0.0, "Stop", batch, volume_m3=0.0, note=_outcome(scene, key))
+            yield Entry(0.0, "Stop", batch, None, taken_m3, _outcome(scene, key), "At once")
         elif key in scene.misses and (passage := scene.passages[demand.station].get(batch)):
             yield Entry(passage[0], "Not taken", batch, note=_outcome(scene, key))
         return
 
     first, last = rows[0], rows[-1]
-    total_m3 = sum(row.volume_m3 for row in rows)
-    action = "Continue" if running else "Start"
-    if running and first.start_h > TIME_TOLERANCE_H:
-        yield Entry(0.0, "Pause", batch, volume_m3=0.0, note=_why_paused(scene, 0.0, first))
-        action = "Resume"
-    note = f"Take {number(total_m3)} m³{' more' if running else ''}{_window(scene, demand)}"
-    yield Entry(first.start_h, action, batch, first.rate_m3h, 0.0, note)
+    planned_m3 = sum(row.volume_m3 for row in rows)
+    total_m3, (ahead, behind) = taken_m3 + planned_m3, _interfaces(scene, limits, demand)
+    note = f"Take {number(planned_m3)} m³{' more' if running else ''}{_window(scene, demand)}"
+    if not running:
+        waits = [f"{_part(scene, one, margin)} has {'passed' if margin else 'arrived'}" for one, margin in ahead]
+        unless = f"Not before {' and '.join(waits)}" if waits else f"Only while {batch} is passing"
+        yield Entry(first.start_h, "Start", batch, first.rate_m3h, taken_m3, note, unless, ahead)
+    elif first.start_h > TIME_TOLERANCE_H:
+        yield Entry(0.0, "Pause", batch, None, taken_m3, _why_paused(scene, 0.0, first), "At once")
+        yield Entry(first.start_h, "Resume", batch, first.rate_m3h, taken_m3, note, _RESUMING)
+    else:
+        as_it_was = running.rate_m3h is None or abs(running.rate_m3h - first.rate_m3h) <= SAME_RATE_M3H
+        action = "Continue" if as_it_was else "Change rate" if running.rate_m3h else "Resume"
+        yield Entry(0.0, action, batch, first.rate_m3h, taken_m3, note, f"Only while {batch} is passing")
 
-    taken_m3 = 0.0
     for before, row in pairwise(rows):
         taken_m3 += before.volume_m3
         if row.start_h - before.end_h > TIME_TOLERANCE_H:
-            yield Entry(before.end_h, "Pause", batch, None, taken_m3, _why_paused(scene, before.end_h, row))
-            yield Entry(row.start_h, "Resume", batch, row.rate_m3h, taken_m3)
+            why = _why_paused(scene, before.end_h, row)
+            yield Entry(before.end_h, "Pause", batch, None, taken_m3, why, "Sooner if the line or the station stops")
+            yield Entry(row.start_h, "Resume", batch, row.rate_m3h, taken_m3, "", _RESUMING)
         elif abs(row.rate_m3h - before.rate_m3h) > SAME_RATE_M3H:
-            yield Entry(row.start_h, "Change rate", batch, row.rate_m3h, taken_m3)
+            unless = f"Not if the meter has reached {number(total_m3)} m³"
+            yield Entry(row.start_h, "Change rate", batch, row.rate_m3h, taken_m3, "", unless)
 
+    stops = [f"{f'{number(m3)} m³ before' if m3 else 'as'} {scene.named(one)} arrives" for one, m3 in behind]
+    stops += ["as the window closes"] * (demand.latest_h is not None and demand.latest_h < last.end_h + 1)
     # An operation that stops is over for good, so one that the next plan has to finish must not be stopped.
-    if key in scene.deferred and last.end_h >= scene.case.horizon_h - TIME_TOLERANCE_H:
-        yield Entry(last.end_h, "Plan ends", batch, last.rate_m3h, total_m3, "Still drawing: see the next plan")
+    if key in scene.deferred and last.end_h >= case.horizon_h - TIME_TOLERANCE_H:
+        unless, note = f"Stop {', or '.join(stops)}" if stops else "", "Still drawing: see the next plan"
+        yield Entry(last.end_h, "Plan ends", batch, last.rate_m3h, total_m3, note, unless, behind)
     else:
-        yield Entry(last.end_h, "Stop", batch, None, total_m3, _outcome(scene, key))
+        unless = ", or ".join([f"Stop at {number(total_m3)} m³", *stops])
+        yield Entry(last.end_h, "Stop", batch, None, total_m3, _outcome(scene, key), unless, behind)
+
+
+def _interfaces(scene: Scene, limits: Limits, demand: Demand) -> tuple[tuple[tuple[str, float], ...], ...]:
+    """Those that must have passed the station before it draws and have not at hour 0, and those that must not come."""
+    case, batches = scene.case, list(scene.case.product_of)
+    i = next(i for i, station in enumerate(case.stations) if station.name == demand.station)
+    found: dict[bool, list[tuple[str, float]]] = {True: [], False: []}
+    for fence in limits.fences(i, batches.index(demand.batch)):
+        batch, margin_m3 = batches[fence.head], round(fence.margin * limits.unit_m3, 6)
+        if not fence.past or case.heads_m3[batch] < case.stations[i].position_m3 + margin_m3:
+            found[fence.past].append((batch, margin_m3))
+    return tuple(found[True]), tuple(found[False])
+
+
+def _part(scene: Scene, batch: str, volume_m3: float) -> str:
+    return f"{number(volume_m3)} m³ of {scene.named(batch)}" if volume_m3 else scene.named(batch)
 
 
 def _why_paused(scene: Scene, from_h: float, resumed: Offload) -> str:
@@ -152,9 +221,9 @@ def _injections(scene: Scene) -> Iterator[Entry]:
             if rate_m3h != 0:
                 yield Entry(hour, "Shut down", batch, None, injected_m3 if batch else None)
         elif now_batch != batch:
-            note = f"After {number(injected_m3)} m³ of {batch}" if batch else ""
+            after = f"When {number(injected_m3)} m³ of {batch} is in, counted in this plan" if batch else ""
             batch, injected_m3 = now_batch, 0.0
-            yield Entry(hour, "Inject", batch, now_m3h, 0.0, note)
+            yield Entry(hour, "Inject", batch, now_m3h, 0.0, overruled_by=after)
         elif now_m3h != rate_m3h:
             yield Entry(hour, "Change rate" if rate_m3h else "Resume", batch, now_m3h, injected_m3)
         rate_m3h = now_m3h

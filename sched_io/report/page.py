@@ -8,13 +8,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from sched_core.plan import rate_changes
+from sched_core.tracking import flow_change_m3h
 from sched_io.files.atomic import write_atomically
 from sched_io.report import strips
 from sched_io.report.changes import differences
 from sched_io.report.clock import Clock
 from sched_io.report.diagram import diagram
 from sched_io.report.lettering import counted, number
-from sched_io.report.orders import sheets
+from sched_io.report.orders import all_orders, sheets
 from sched_io.report.scene import Scene
 from sched_io.report.search import progress
 from sched_run.results import RunRecord
@@ -40,7 +41,7 @@ def write_report(record: RunRecord, path: Path | str) -> None:
     clock = Clock(record.as_of, record.zone)
     findings = sorted(record.findings, key=lambda finding: _GRAVEST_FIRST.index(finding.severity))
     if record.case and record.plan:
-        template, parts = "plan.html", _parts(Scene(record.case, record.plan, clock, record.deviations))
+        template, parts = "plan.html", _parts(Scene.of(record))
     else:
         template, parts = "no_plan.html", {}
     write_atomically(
@@ -49,16 +50,19 @@ def write_report(record: RunRecord, path: Path | str) -> None:
 
 
 def _parts(scene: Scene) -> dict[str, Any]:
+    by_station = sheets(scene)
     return {
         "scene": scene,
         "case": scene.case,
         "plan": scene.plan,
         "rate_changes": rate_changes(scene.plan.offloads),
+        "flow_change": flow_change_m3h(scene.case, scene.oil),
         "diagram": diagram(scene),
         "flows": strips.flows(scene),
         "tanks": strips.tanks(scene),
         "progress": progress(scene.plan),
-        "sheets": sheets(scene),
+        "sheets": by_station,
+        "orders": all_orders(by_station),
     }
 
 

@@ -4,12 +4,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
-from sched_core import Case, Demand, Offload, Outage, Plan
-from sched_core.plan import operations
+from sched_core import Case, Demand, InputError, Offload, Outage, Plan
+from sched_core.plan import as_pumped, operations
 from sched_core.tracking import Track, track
+from sched_core.verify import clear_of_margin
 from sched_io.report.clock import Clock
+from sched_io.report.lettering import number
 from sched_io.report.palette import Look, looks
-from sched_run.results import DemandOutcome
+from sched_run.results import DemandOutcome, RunRecord
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,14 @@ class Scene:
     plan: Plan
     clock: Clock
     deviations: tuple[DemandOutcome, ...]
+
+    @classmethod
+    def of(cls, record: RunRecord) -> "Scene":
+        """A run's plan. The case has the plan's injection rates."""
+        if record.case is None or record.plan is None:
+            raise InputError(f"line {record.line}: this run is {record.status} and has no plan; run the line again")
+        case = as_pumped(record.case, record.plan.injection_rates)
+        return cls(case, record.plan, Clock(record.as_of, record.zone, bool(case.step_minutes)), record.deviations)
 
     @cached_property
     def oil(self) -> Track:
@@ -71,6 +81,25 @@ class Scene:
     def deferred(self) -> dict[tuple[str, str], DemandOutcome]:
         """The demands whose batch has not finished passing when the plan ends."""
         return {(row.station, row.batch): row for row in self.deviations if row.reason == "beyond_horizon"}
+
+    @cached_property
+    def margins(self) -> dict[str, list[tuple[float, float]]]:
+        """By station: the hours from and to which an interface is within its margin."""
+        found: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for i, station in enumerate(self.case.stations[1:-1], 1):
+            spans = found[station.name]
+            for stretch in self.oil.stretches if station.interface_margin_m3 or station.grade_margin_m3 else ():
+                opens, closes = zip(
+                    *(clear_of_margin(station, i, stretch, kind) for kind in (True, False)), strict=True
+                )
+                for from_h, to_h in ((stretch.start_h, max(opens)), (max(*opens, min(closes)), stretch.end_h)):
+                    if to_h > from_h:
+                        spans.append((spans.pop()[0] if spans and spans[-1][1] >= from_h else from_h, to_h))
+        return {name: spans for name, spans in found.items() if spans}
+
+    def rate(self, rate_m3h: float) -> str:
+        """A rate that somebody sets. One on a rate step is given in full."""
+        return f"{rate_m3h:,.10g}" if self.case.rate_step_m3h else number(rate_m3h, whole_from=1000)
 
     def look_of(self, batch: str) -> Look:
         """The look of a batch's product."""

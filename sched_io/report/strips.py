@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from sched_core import Tank
-from sched_core.tracking import tank_levels
+from sched_core.tracking import max_flow_m3h, tank_levels
 from sched_io.report.canvas import LINE_PX, TEXT_PX, WIDTH_PX, Box, Canvas, Point, Scale
 from sched_io.report.lettering import number, width_px, wrap
 from sched_io.report.scene import Scene
@@ -56,7 +56,7 @@ def _steps(scene: Scene, values: Sequence[float]) -> list[Point]:
 
 
 def _segment(scene: Scene, index: int) -> _Strip:
-    segment, horizon_h = scene.case.segments[index], scene.case.horizon_h
+    segment = scene.case.segments[index]
     flow = [stretch.flows_m3h[index] for stretch in scene.oil.stretches]
     floor = [stretch.floors_m3h[index] for stretch in scene.oil.stretches]
     curves = [
@@ -68,7 +68,9 @@ def _segment(scene: Scene, index: int) -> _Strip:
     top = 1.1 * max(*flow, segment.interface_min_rate_m3h) or segment.max_rate_m3h
     if segment.max_rate_m3h <= 3 * top:
         top = segment.max_rate_m3h
-        curves.insert(0, _Curve([(0, top), (horizon_h, top)], "maximum"))
+    most = [max_flow_m3h(scene.case, index, stretch) for stretch in scene.oil.stretches]
+    for within, run in groupby(_steps(scene, most), key=lambda corner: corner[1] <= top):
+        curves += [_Curve(list(run), "maximum")] if within else []
     least = f"min {number(segment.min_rate_m3h)}"
     if segment.interface_min_rate_m3h > segment.min_rate_m3h:
         least += f", raised {number(segment.interface_min_rate_m3h)}"

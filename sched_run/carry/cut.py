@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from sched_core import Case, Offload, Operation
+from sched_core.model.limits import rounding_m3
 from sched_core.times import SAME_H, hours_between
 from sched_run.carry.balance import extents_m3
 from sched_run.carry.history import Key, Snapshot
 from sched_run.carry.horizon import Horizon
 from sched_run.carry.past import Past, Position
 from sched_run.carry.periods import shifted
+from sched_run.carry.room import last_change_h, running_rates
 from sched_run.inputs.tables import TABLES
 
 Closure = Literal["operation_finished", "batch_passed", "delivery_window"]
@@ -28,6 +30,7 @@ class Account:
     delivered_m3: float
     closure: Closure | None  #: why nothing more can be planned; None while the demand is open
     in_line: bool  #: the batch has not left the line
+    rounding_m3: float = 0.0  #: what the plans that delivered it may have missed by rounding alone
 
     @property
     def key(self) -> Key:
@@ -65,6 +68,9 @@ def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, 
     accounts, rests, running = [], [], []
     tails = extents_m3(now.linefill, past.line_m3)
     to_come, may_go_on = {part.batch for part in past.remaining}, past.may_go_on()
+    rates = running_rates(past) if line.has_room_rules else {}
+    # An operation that the plan in force does not have drawing is paused.
+    unknown = 0.0 if line.has_room_rules and past.periods and past.periods[-1].to_h > -SAME_H else None
     narrow = min(s.max_rate_m3h for s in line.segments) < max(rate.rate_m3h for rate in horizon.rates)
     for demand in past.records.totals:
         key = demand.station, demand.batch
@@ -85,12 +91,17 @@ def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, 
         elif demand.batch not in present:
             continue  # further ahead than a case can list
         product, in_line = product_of[demand.batch], demand.batch in present
-        accounts.append(Account(*key, product, demand.volume_m3, delivered, closure, in_line))
+        spans = past.meters[key].spans if key in past.meters else []
+        top, hours = max((span.rate_m3h for span in spans), default=0.0), sum(s.to_h - s.from_h for s in spans)
+        rounding = float(rounding_m3(line, demand.volume_m3, top, hours))
+        accounts.append(Account(*key, product, demand.volume_m3, delivered, closure, in_line, rounding))
         if closure is None:
             earliest_h = demand.earliest_h if (demand.earliest_h or 0.0) > SAME_H else None
-            share_m3 = delivered if delivered and line.shortage_rule == "priority" else None  # shares are of the total
+            # Shares, and what rounding may miss, are of the total.
+            share_m3 = delivered if delivered and (line.shortage_rule == "priority" or line.has_room_rules) else None
             rests.append(replace(demand, volume_m3=rest, earliest_h=earliest_h, delivered_m3=share_m3))
-            running += [Operation(*key)] if is_running else []
+            running += [Operation(*key, rates.get(key, unknown))] if is_running else []
+    case = replace(case, last_change_h=last_change_h(past, {(one.station, one.batch) for one in running}))
     return replace(case, demands=tuple(rests), in_progress=tuple(running), **_still_ahead(line)), accounts
 
 

@@ -91,12 +91,12 @@ _LINE = (
             Column(
                 "hold_minutes",
                 "Two changes anywhere on the line are at one instant, or at least this far apart. Default: no hold.",
-                ("hold", "hold time"),
+                ("hold", "hold time", "hold min"),
             ),
             Column(
                 "step_minutes",
                 "Changes fall on multiples of this, counted from the line's start. Default: any instant.",
-                ("time step",),
+                ("time step", "time step min", "step min"),
             ),
             Column("rate_step_m3h", "Every rate that a plan chooses is a multiple of this. Default: any rate."),
             Column(
@@ -228,7 +228,7 @@ _REQUESTS = (
     Table(
         "in_progress",
         "Operations that are running at the line's start.",
-        (_STATION, _BATCH, Column("rate_m3h", "Its rate then. Default: not known.")),
+        (_STATION, _BATCH, Column("rate_m3h", "Its rate then; 0 if it is paused. Default: not known.")),
         key=("station", "batch"),
         set_aside=True,
         titles=("in progress", "running"),

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from sched_core import Case
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.figures import MET_WITHIN_M3, m3
+from sched_core.model.limits import rounding_m3
 from sched_run.carry.cut import Account
 from sched_run.carry.records import Records
 from sched_run.inputs.declaration import Row
@@ -18,6 +19,9 @@ _CHECK_OF_RULE = {
     "outage": "demand_blocked_by_outage",
     "tank_capacity": "demand_exceeds_tank_capacity",
     "batch_passed": "batch_passed",
+    "interface_margin": "demand_exceeds_margins",
+    "grade_margin": "demand_exceeds_margins",
+    "rate_step": "demand_exceeds_rate_step",
 }
 
 
@@ -37,8 +41,9 @@ def check_demands(records: Records, case: Case, accounts: Sequence[Account]) -> 
         return Finding(_CHECK_OF_RULE[row["rule"]], "warning", row["explanation"], *key, facts=repr(totals[key]))
 
     supplies = [vars(s) | {"allowed_m3": s.available_m3 + MET_WITHIN_M3} for s in batch_supplies(case)]
+    a_step_m3 = {s.name: float(rounding_m3(case, 0.0, s.min_rate_m3h or 0.0, 0.0)) for s in case.stations}
     ceilings = [
-        vars(ceiling) | {"allowed_m3": ceiling.at_most_m3 + MET_WITHIN_M3}
+        vars(ceiling) | {"allowed_m3": ceiling.at_most_m3 + MET_WITHIN_M3 + a_step_m3[ceiling.station]}
         for ceiling in demand_ceilings(case)
         if ceiling.rule != "beyond_horizon"
     ]
@@ -68,7 +73,9 @@ def describe_closed(account: Account) -> str:
 def closed_short(accounts: Sequence[Account], tolerance_m3: float) -> Iterator[Finding]:
     """Warn of demands that have closed short. No operation ends on the very cubic metre, hence the tolerance."""
     for account in accounts:
-        if account.closure and account.rest_m3 > (tolerance_m3 if account.delivered_m3 else MET_WITHIN_M3):
+        if account.closure and account.rest_m3 > account.rounding_m3 + (
+            tolerance_m3 if account.delivered_m3 else MET_WITHIN_M3
+        ):
             check_name = _CHECK_OF_RULE.get(account.closure, "operation_finished_short")
             message = f"{describe_closed(account)} Ask for the rest on a later batch."
             yield Finding(check_name, "warning", message, *account.key, facts=repr(account.total_m3))

@@ -19,5 +19,6 @@ SELECT
     r.started_at,
     r.finished_at,
     r.message,
-    r.priority_cost_m3
+    r.priority_cost_m3,
+    r.flow_change_m3h
 FROM runs r

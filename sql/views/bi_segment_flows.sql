@@ -1,4 +1,4 @@
--- One row for each stretch in which a segment's flow and its minimum stay the same.
+-- One row for each stretch in which a segment's flow and its limits stay the same.
 SELECT
     r.run_id,
     r.line,

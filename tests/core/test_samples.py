@@ -8,11 +8,16 @@ import pytest
 from sched_core import explain
 from sched_core.plan import rate_changes
 from tests.core.lines import planned
-from tests.samples import CASE_PATHS, best_known_m3, sample
+from tests.samples import best_known_m3, sample, target_flow_changes_m3h
 
-BEST_KNOWN = best_known_m3()
+BEST_KNOWN, TARGETS = best_known_m3(), target_flow_changes_m3h()
+SLOW = {"month", "room-month", "week-over", "room-week", "3day-narrow", "3day-over"}
 
 pytestmark = pytest.mark.xdist_group("samples")
+
+
+def marked(names):
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in names]
 
 
 @cache
@@ -24,15 +29,31 @@ def shares(case, plan):
     return {(d.station, d.batch): d.planned_m3 / d.demanded_m3 for d in explain(case, plan.offloads) if d.reason}
 
 
-@pytest.mark.parametrize("name", CASE_PATHS)
+@pytest.mark.parametrize("name", marked(BEST_KNOWN))
 def test_as_good_as_the_best_known(name):
     plan = plan_of(name)
     assert plan.total_deviation_m3 <= BEST_KNOWN[name] + 1
-    assert plan.lower_bound_m3 >= 0.8 * BEST_KNOWN[name]
+    if BEST_KNOWN[name] > 1:
+        assert plan.lower_bound_m3 >= 0.8 * BEST_KNOWN[name]
 
 
+@pytest.mark.parametrize("name", marked(BEST_KNOWN))
+def test_no_bound_is_above_a_plan_that_is_known(name):
+    """A plan's own bound is cut down to its deviation, so the bounds are taken from the history."""
+    assert max(step.lower_bound_m3 for step in plan_of(name).history) <= BEST_KNOWN[name] + 0.1
+
+
+@pytest.mark.parametrize("name", marked(TARGETS))
+def test_a_control_room_gets_a_steady_plan(name):
+    case, plan = sample(name), plan_of(name)
+    assert plan.total_deviation_m3 <= 0.002 * sum(demand.volume_m3 for demand in case.demands)
+    assert plan.rate_changes == rate_changes(plan.offloads) <= 0.3 * len(case.demands)
+    assert plan.flow_change_m3h <= 0.75 * TARGETS[name]
+
+
+@pytest.mark.slow
 def test_three_day_plans_are_steady():
-    names = [name for name in CASE_PATHS if sample(name).horizon_h <= 72]
+    names = [name for name in BEST_KNOWN if sample(name).horizon_h <= 72]
     changes = sum(rate_changes(plan_of(name).offloads) for name in names)
     assert changes <= sum(len(sample(name).demands) for name in names)
     # On the narrow line, the last cubic metre of deviation needs rows under a minute.

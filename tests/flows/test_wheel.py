@@ -20,6 +20,7 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout():
         "flows",
         "sched_core",
         "sched_io",
+        "sched_run",
     ]
     # Lend it the dependencies. A folder named in a .pth file has its own .pth files ignored, so not the checkout.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))

@@ -9,7 +9,7 @@ M3_PER_BARREL = 0.158987294928  # 42 US gallons, exactly
 
 @dataclass(frozen=True)
 class Unit:
-    """``factor`` turns a figure into ``base``: m3, m3/h, km or h. A unit that we do not convert has no base."""
+    """``factor`` turns a figure into ``base``: m3, m3/h, km, h or minutes. One that we do not convert has no base."""
 
     name: str
     base: str | None
@@ -45,6 +45,7 @@ _UNITS = (
     (_BARRELS, Unit("barrels", "m3", M3_PER_BARREL)),
     (r"km|kilomet(?:er|re)s?|公里", Unit("km", "km")),
     (r"h|hrs?|hours?|小时", Unit("hours", "h")),
+    (r"minutes?|mins|分钟", Unit("minutes", "minutes")),
     (_OTHER, None),
 )
 # Chinese puts no space between a word and its unit, so only other letters may not touch one.

@@ -1,14 +1,15 @@
-"""A run's plan as CSV, and as a workbook with a sheet of orders for each station. Both read back as plans."""
+"""A run's plan as CSV, and as a workbook with all orders and a sheet for each station. Both read back as plans."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from sched_core import Case, InputError, Offload, Operation, Plan
-from sched_core.plan import SAME_RATE_M3H, operations
+from sched_core import Offload
 from sched_core.times import show
 from sched_io.files.atomic import write_atomically
 from sched_io.files.sheets.csv_file import format_csv
 from sched_io.files.sheets.xlsx_writer import Book, Heading, Value, local_time
+from sched_io.report.orders import all_orders, sheets
+from sched_io.report.scene import Scene
 from sched_run.results import RunRecord
 
 CSV_COLUMNS = ("station", "batch", "product", "start_at", "end_at", "start_h", "end_h", "rate_m3h", "volume_m3")
@@ -26,6 +27,14 @@ _ORDERS = (
     Heading("Volume (m3)", _FIGURE),
     Heading("Action"),
 )
+_LIST = (
+    Heading("Time", _CLOCK),
+    *(Heading(name) for name in ("Station", "Order", "Batch", "Product")),
+    Heading("Rate (m3/h)", "General"),
+    Heading("Meter (m3)", _FIGURE),
+    Heading("Overruled by"),
+)
+_ENDINGS = {"Pause": ", then pause", "Plan ends": ", on into the next plan", "Stop": ", then stop"}
 _OUTCOMES = (
     Heading("Station"),
     Heading("Batch"),
@@ -46,7 +55,8 @@ def write_plan_csv(record: RunRecord, path: Path | str) -> None:
     path
         The CSV file to write.
     """
-    case, plan = _planned(record)
+    scene = Scene.of(record)
+    case, plan = scene.case, scene.plan
     rows: list[Sequence[str | float]] = [CSV_COLUMNS]
     for row in _by_time(plan.offloads):
         start, end = (record.local_time(hour).isoformat(timespec="milliseconds") for hour in (row.start_h, row.end_h))
@@ -56,7 +66,7 @@ def write_plan_csv(record: RunRecord, path: Path | str) -> None:
 
 
 def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
-    """Write the whole plan, a sheet for each offloading station, the deviations and the alerts, in local time.
+    """Write the whole plan, all orders, a sheet for each offloading station, the deviations and the alerts.
 
     Parameters
     ----------
@@ -65,9 +75,9 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
     path
         The .xlsx file to write.
     """
-    case, plan = _planned(record)
-    deferred = {(d.station, d.batch) for d in record.deviations if d.reason == "beyond_horizon"}
-    actions = dict(_actions(case, plan, deferred))
+    scene = Scene.of(record)
+    case, plan, every = scene.case, scene.plan, all_orders(sheets(scene))
+    ordered = {(station, entry.batch, entry.hour): entry.action for station, entry in every}
     run = "Dry run" if record.run_id is None else f"Run {record.run_id}"
     stamp = f"{run} of line {record.line}, from {show(record.as_of, record.zone)}. Times are local: {record.zone}."
 
@@ -75,7 +85,13 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
         return [
             [
                 *(row.station, row.batch, case.product_of[row.batch]),
-                *(_clock(record, row.start_h), _clock(record, row.end_h), row.rate_m3h, row.volume_m3, actions[row]),
+                *(
+                    _clock(record, row.start_h),
+                    _clock(record, row.end_h),
+                    row.rate_m3h,
+                    row.volume_m3,
+                    _action(ordered, row),
+                ),
             ]
             for row in _by_time(rows)
         ]
@@ -91,14 +107,35 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
 
     book = Book()
     total = f"Total deviation: {plan.total_deviation_m3:,.1f} m3. Alerts: {len(record.findings)}."
-    stops = _stops_at_once(case, plan)
+    # A running operation that the plan does not go on with has no row.
+    stops = {
+        station: f"{station} stops taking {entry.batch} as this plan begins."
+        for station, entry in every
+        if entry.action == "Stop" and (station, entry.batch) not in scene.operations
+    }
     book.page("Plan", f"Offloading plan for {record.line}", stamp, total, *stops.values()).table(
         _ORDERS, orders(plan.offloads)
+    )
+    book.page("Orders", f"All orders on {record.line}", stamp, "The last column overrules the clock.").table(
+        _LIST,
+        [
+            [
+                *(
+                    _clock(record, entry.hour),
+                    station,
+                    entry.action,
+                    entry.batch,
+                    case.product_of.get(entry.batch or ""),
+                ),
+                *(entry.rate_m3h, entry.volume_m3, entry.overruled_by.replace("³", "3") or None),
+            ]
+            for station, entry in every
+        ],
     )
     for station in case.stations[1:-1]:
         own = [row for row in plan.offloads if row.station == station.name]
         takes = f"It takes {sum(row.volume_m3 for row in own):,.1f} m3 in all." if own else "It has nothing to offload."
-        stop = [text for operation, text in stops.items() if operation.station == station.name]
+        stop = [stops[station.name]] if station.name in stops else []
         book.page(station.name, f"Orders for {station.name}", stamp, takes, *stop).table(_ORDERS, orders(own))
     book.page("Deviations", "Demands against the plan", stamp, "A negative deviation is short.").table(
         _OUTCOMES, outcomes()
@@ -107,12 +144,6 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
         _ALERTS, [[f.severity, f.check_name, f.message] for f in record.findings]
     )
     book.save(path)
-
-
-def _planned(record: RunRecord) -> tuple[Case, Plan]:
-    if record.case is None or record.plan is None:
-        raise InputError(f"line {record.line}: this run is {record.status} and has no plan; run the line again")
-    return record.case, record.plan
 
 
 def _by_time(rows: Sequence[Offload]) -> list[Offload]:
@@ -124,32 +155,7 @@ def _clock(record: RunRecord, hour: float) -> Value:
     return local_time(instant.replace(microsecond=instant.microsecond // 1000 * 1000), record.zone)
 
 
-def _stops_at_once(case: Case, plan: Plan) -> dict[Operation, str]:
-    """The order for each running operation that the plan does not go on with, and so has no row for."""
-    planned = operations(plan.offloads)
-    return {
-        running: f"{running.station} stops taking {running.batch} as this plan begins."
-        for running in case.in_progress
-        if (running.station, running.batch) not in planned
-    }
-
-
-def _actions(case: Case, plan: Plan, deferred: set[tuple[str, str]]) -> Iterator[tuple[Offload, str]]:
-    """What the station does as each row starts and as it ends. The next plan finishes the ``deferred`` demands."""
-    for key, rows in operations(plan.offloads).items():
-        for before, row, after in zip([None, *rows], rows, [*rows[1:], None], strict=False):
-            if before is None and Operation(*key) in case.in_progress:
-                first = "Keep running" if row.start_h < _A_SECOND_H else "Resume"
-            elif before is None:
-                first = "Start"
-            elif row.start_h - before.end_h > _A_SECOND_H:
-                first = "Resume"
-            else:
-                first = "Change rate" if abs(row.rate_m3h - before.rate_m3h) > SAME_RATE_M3H else "Keep running"
-            if after is not None:
-                last = ", then pause" if after.start_h - row.end_h > _A_SECOND_H else ""
-            elif key in deferred and row.end_h > case.horizon_h - _A_SECOND_H:
-                last = ", on into the next plan"
-            else:
-                last = ", then stop"
-            yield row, first + last
+def _action(ordered: dict[tuple[str, str | None, float], str], row: Offload) -> str:
+    """What the station does as a row starts and as it ends."""
+    first, last = (ordered.get((row.station, row.batch, hour), "Continue") for hour in (row.start_h, row.end_h))
+    return ("Keep running" if first == "Continue" else first) + _ENDINGS.get(last, "")

@@ -10,7 +10,7 @@ from sched_core import Demand, InjectionRate, InputError, Offload, Operation, Ou
 from sched_core.tracking import track
 from sched_io.files import write_plan
 from sched_io.files.hand_plan import read_offloads
-from sched_io.files.plan_export import write_plan_csv, write_plan_workbook
+from sched_io.report.export import write_plan_csv, write_plan_workbook
 from sched_run.results import DemandOutcome, Finding, RunRecord
 from tests.files.helpers import AWKWARD_NAMES, BERLIN, SUMMER, edit, renamed, utc
 from tests.samples import sample
