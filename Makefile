@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --disable-pip-version-check --quiet --constraint constraints.txt
 
-.PHONY: demo install test quick lint format bench bench-quick bench-service superset-check clean
+.PHONY: demo install test quick lint format docs bench bench-quick bench-room bench-service superset-check clean
 
 demo: install
 	$(BIN)/offtake demo
@@ -30,11 +30,17 @@ format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
 
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m docs.write_inputs
+
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.solver $(ARGS)
 
 bench-quick: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.solver --quick $(ARGS)
+
+bench-room: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.room $(ARGS)
 
 bench-service: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.service $(ARGS)

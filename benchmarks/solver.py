@@ -15,7 +15,7 @@ from benchmarks.generate import Kind, generate
 from benchmarks.trials import MilpTrial, Trial
 from sched_core import Case
 from sched_core.plan import rate_changes
-from tests.samples import CASE_PATHS, best_known_m3, sample
+from tests.samples import best_known_m3, sample
 
 THREE_DAYS_H = 72
 GENERATED = {
@@ -33,7 +33,7 @@ GENERATED = {
 class Budget:
     """How much of each thing to run."""
 
-    cases: tuple[str, ...] = tuple(CASE_PATHS)
+    cases: tuple[str, ...] = tuple(best_known_m3())
     seeds: int = 10
     long_seeds: int = 3
     paper_seeds: int = 2

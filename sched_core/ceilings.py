@@ -130,7 +130,8 @@ class _Passage:
         return float(volumes[-1]), rule, f"{why}, so at most {m3(volumes[-1])} can be drawn"
 
     def _top_rate(self, hours: float) -> str:
-        return f"its top rate is {figure(self.top * self.line.unit_m3)} m3/h and the batch passes for at most {hours:,.1f} h"
+        top = figure(self.top * self.line.unit_m3)
+        return f"its top rate is {top} m3/h and the batch passes for at most {hours:,.1f} h"
 
     def _limits(self, stored_m3: float) -> list[tuple[float, str, str]]:
         """Ceilings as one rule after another is added."""
@@ -188,7 +189,7 @@ class _Passage:
         return limits
 
     def _longest_passage_h(self, size: float) -> float:
-        """In running hours, for so much of the batch. It is slowest when stations further up draw all they can from behind it."""
+        """Running hours for so much of the batch. It is slowest if stations upstream draw all they can behind it."""
         line = self.line
         behind = (line.operations.station < self.station) & (line.operations.batch > self.batch)
         behind &= self.arrivals.earliest[line.operations.passage] < self.to_h

@@ -196,12 +196,14 @@ class _Inquiry:
         """A control room's rule that keeps the station from as much as it lacks, while nothing else is in the way."""
         i, rows = self.index[demand.station], self.rows[demand.station, demand.batch]
         station, step = self.case.stations[i], self.case.rate_step_m3h or 0.0
+        opens, closes = self.limits.clock.window(demand)
         kept_m3: dict[str, float] = defaultdict(float)
         for stretch in self.passages[i, demand.batch]:
-            rate, hours = stretch.flows_m3h[i - 1] - stretch.flows_m3h[i], stretch.end_h - stretch.start_h
+            from_h, to_h = max(stretch.start_h, opens), min(stretch.end_h, closes)
+            rate, hours = stretch.flows_m3h[i - 1] - stretch.flows_m3h[i], to_h - from_h
             spare = min(flow - floor for flow, floor in zip(stretch.flows_m3h[i:], stretch.floors_m3h[i:], strict=True))
             more = min(spare, (station.max_rate_m3h or 0.0) - rate)
-            if self._limit_in(stretch, demand)[0] != "unproved":
+            if hours <= 0 or self._limit_in(stretch, demand, from_h + hours / 2)[0] != "unproved":
                 continue
             if rate > _TIGHT:
                 kept_m3["rate_step"] += more * hours * (more < step)
@@ -210,9 +212,13 @@ class _Inquiry:
             kept_m3["interface_margin" if shares[0] >= shares[1] else "grade_margin"] += max(shares) * more * hours
             kept_m3["hold"] += (1 - max(shares)) * more * hours
         kept_m3["hold"] = min(kept_m3["hold"], 2 * self._in_a_hold_m3(demand))
-        if sum(kept_m3.values()) < short_m3 - self._rounding_m3(demand) or self._full_tank(demand):
+        if sum(kept_m3.values()) < short_m3 - self.met_within_m3 - self._rounding_m3(demand) or self._full_tank(demand):
             return None
-        rule = "hold" if kept_m3["hold"] >= short_m3 or not rows else max(kept_m3, key=kept_m3.__getitem__)
+        rule = (
+            "hold"
+            if kept_m3["hold"] >= short_m3 - self.met_within_m3 or not rows
+            else max(kept_m3, key=kept_m3.__getitem__)
+        )
         why = {
             "hold": self._hold if self.case.hold_minutes else "",
             "rate_step": f"its rate must be a multiple of {figure(step)} m3/h",
@@ -239,7 +245,9 @@ class _Inquiry:
         hours: dict[tuple[str, str], float] = defaultdict(float)
         passage = [stretch for stretch in self.passages[i, demand.batch] if stretch.flows_m3h[0] > 0]
         for stretch in passage:
-            hours[self._limit_in(stretch, demand)] += stretch.end_h - stretch.start_h
+            hours[self._limit_in(stretch, demand, (stretch.start_h + stretch.end_h) / 2)] += (
+                stretch.end_h - stretch.start_h
+            )
         # Time lost to a window or an outage is what makes the top rate too slow.
         found = [key for key in hours if key[0] in ("delivery_window", "outage")] or [key for key in hours if key[1]]
         if not found:
@@ -252,8 +260,8 @@ class _Inquiry:
             return self._contested(demand, cause, False)
         return reason, False, cause
 
-    def _limit_in(self, stretch: Stretch, demand: Demand) -> tuple[str, str]:
-        case, i, hour = self.case, self.index[demand.station], (stretch.start_h + stretch.end_h) / 2
+    def _limit_in(self, stretch: Stretch, demand: Demand, hour: float) -> tuple[str, str]:
+        case, i = self.case, self.index[demand.station]
         station = case.stations[i]
         if shut := self.limits.why_shut(demand, hour):
             return shut, f"{station.name} is out of service" if shut == "outage" else "the delivery window is shut"

@@ -43,6 +43,18 @@ def test_planted_demands_are_met(name, seed):
     assert all(ceiling.demanded_m3 <= ceiling.at_most_m3 + 0.5 * kind.scale for ceiling in demand_ceilings(case))
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", ["narrow", *KINDS])
+def test_planted_demands_are_met_under_a_control_rooms_rules(name, seed):
+    kind = replace(SMALL, room=True, **KINDS.get(name, {"narrow": True}))
+    case, planted = generate(kind, seed)
+    assert replay(case, planted).violations == ()
+    case = replace(case, step_minutes=1)
+    plan = planned(case, seed=seed)
+    assert plan.total_deviation_m3 <= 0.005 * sum(demand.volume_m3 for demand in case.demands)
+    assert all(ceiling.demanded_m3 <= ceiling.at_most_m3 + 0.5 * kind.scale for ceiling in demand_ceilings(case))
+
+
 def test_a_small_operation_moves_to_where_it_slows_a_batch_that_is_nearly_past():
     assert planned(generate(Kind(), 1007)[0]).total_deviation_m3 < 0.6
 
@@ -56,7 +68,7 @@ def test_narrow_lines_do_as_well_as_the_planted_plan(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", KINDS)
 def test_bounds_hold_for_a_plan_that_the_search_never_saw(name, seed):
-    case, planted = generate(replace(SMALL, over=True, **KINDS[name]), seed)
+    case, planted = generate(replace(SMALL, over=True, room=seed == 3, **KINDS[name]), seed)
     line, result = Line(case), replay(case, planted)
     deviation = (result.total_deviation_m3 - line.operations.lost_m3) / line.unit_m3
     assert max(supply_bound(line), *rising_bounds(Effort(line), deviation + 0.5)) <= deviation + 1e-6

@@ -87,12 +87,6 @@ def test_every_view_is_documented_column_by_column(database_url):
     assert actual == {view: common + columns for view, columns in documented_columns("views.md").items()}
 
 
-def test_every_input_table_is_documented_as_declared():
-    page = (DOCS / "database.md").read_text()
-    assert documented_columns("database.md") == {name: list(table.column_names) for name, table in TABLES.items()}
-    assert [column.doc for table in TABLES.values() for column in table.columns if column.doc not in page] == []
-
-
 def test_bi_reads_only_the_views_and_feeders_write_only_inputs(postgres):
     site = Site(postgres.create_database())
     site.run(0, HAND_PLAN)

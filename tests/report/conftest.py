@@ -8,7 +8,7 @@ from tests.report.browser import CHROMIUM, chromium
 
 def need(found, what):
     if not found:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not on PATH")
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not installed")
 
 
 # For a module only: Playwright keeps an event loop running, which would confuse the flows' tests.

@@ -45,6 +45,11 @@ def faults_on_screen_and_paper(page):
     return faults + layout_faults(page)
 
 
+def need_a_chinese_font():
+    listed = shutil.which("fc-list") and subprocess.run(["fc-list", ":lang=zh"], capture_output=True).stdout
+    need(listed, "a Chinese font")
+
+
 def printed(page, tmp_path):
     """The text of each page of the PDF."""
     need(shutil.which("pdftotext"), "pdftotext")
@@ -67,13 +72,15 @@ def test_the_samples_are_laid_out_cleanly_and_print_a_picture_to_a_page(show, tm
     assert len(diagrams) == panels
     assert "Batch transportation diagram" in diagrams[0]
     assert all(station in text for text in diagrams for station in stations)
-    assert list(dict.fromkeys(text.split()[0] for text in pages if "Done" in text)) == stations
+    assert list(dict.fromkeys(text.split()[0] for text in pages if "Done" in text and " Station " not in text)) == stations
     assert all(f"Page {n} of {len(pages)}" in text for n, text in enumerate(pages, 1))
 
 
 @pytest.mark.parametrize("name", ODD_LINES)
 def test_odd_lines_are_laid_out_cleanly(show, name):
     case = ODD_LINES[name]
+    if name == "long names":
+        need_a_chinese_font()
     page = show(record_of(case, []))
     assert page.locator(".sheet h3").all_text_contents() == [station.name for station in case.stations]
     assert faults_on_screen_and_paper(page) == []
@@ -98,6 +105,7 @@ def test_names_stay_text_in_the_page_its_pictures_and_on_paper(show, tmp_path):
     assert page.text_content("h1") == line
     for selector in ("#diagram text", "#flows text", "#tanks text", "#deviations td", "#changes td", ".sheet h3"):
         assert set(HOSTILE) <= set(page.locator(selector).all_text_contents()), selector
+    need_a_chinese_font()
     assert faults_on_screen_and_paper(page) == []
     pages = printed(page, tmp_path)
     diagram = next(text for text in pages if "Batch transportation diagram" in text)
@@ -106,6 +114,7 @@ def test_names_stay_text_in_the_page_its_pictures_and_on_paper(show, tmp_path):
 
 
 def test_names_fit_on_a_machine_that_has_only_a_wide_font(show):
+    need_a_chinese_font()
     page = show(record_of(line_of([*HOSTILE, *LONG]), []))
     page.add_style_tag(content='body { font-family: "DejaVu Sans", Verdana; }')
     assert layout_faults(page) == []

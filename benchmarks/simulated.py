@@ -1,0 +1,107 @@
+"""A line whose flows are not quite as planned, run by operators who follow the printed orders.
+
+It has a pipe of its own, and owes nothing to Offtake's tracking. Each morning its meters feed the next run.
+"""
+
+import random
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from sched_core import Case
+from sched_io.report.orders import Entry, all_orders, sheets
+from sched_io.report.scene import Scene
+from sched_run.results import RunRecord
+from tests.database.lines import Site
+
+TICKS_AN_HOUR = 240
+
+
+@dataclass
+class Lived:
+    """What came of some days."""
+
+    case: Case
+    records: list[RunRecord] = field(default_factory=list)
+    meters_m3: Counter = field(default_factory=Counter)  #: by station and batch
+    wrong_product_m3: float = 0.0
+    rates_set: dict = field(default_factory=lambda: defaultdict(list))  #: by station and batch, in order of time
+
+    @property
+    def short(self) -> float:
+        """The share of all that was asked for that did not come."""
+        lacking = (max(0.0, d.volume_m3 - self.meters_m3[d.station, d.batch]) for d in self.case.demands)
+        return sum(lacking) / sum(demand.volume_m3 for demand in self.case.demands)
+
+    @property
+    def rate_changes(self) -> float:
+        """For each demand."""
+        return sum(a != b for rates in self.rates_set.values() for a, b in pairwise(rates)) / len(self.case.demands)
+
+
+class _Depot:
+    """Goes by the clock, unless an order's interface or total overrules it."""
+
+    def __init__(self, name: str, place_m3: float, orders: list[Entry], lived: Lived) -> None:
+        self.name, self.place_m3, self.lived = name, place_m3, lived
+        self.ends = {order.batch: order for order in orders if order.action in ("Stop", "Plan ends")}
+        self.waiting = [order for order in orders if order.action not in ("Stop", "Plan ends")]
+        self.batch, self.rate_m3h = None, 0.0
+
+    def act(self, hour: float, heads: dict[str, float]) -> None:
+        while self.waiting and (order := self.waiting[0]).hour <= hour + 1e-9:
+            if any(heads[batch] < self.place_m3 + margin_m3 for batch, margin_m3 in order.interfaces):
+                break
+            if order.batch in self.ends:
+                self.batch, self.rate_m3h = order.batch, order.rate_m3h or 0.0
+            self.waiting.pop(0)
+        if end := self.ends.get(self.batch):
+            is_full = end.action == "Stop" and self.lived.meters_m3[self.name, self.batch] >= end.volume_m3
+            if is_full or any(heads[batch] >= self.place_m3 - margin_m3 for batch, margin_m3 in end.interfaces):
+                del self.ends[self.batch]
+                self.batch, self.rate_m3h = None, 0.0
+
+
+def live(site: Site, error: float, seed: int) -> Lived:
+    """Plan each morning until the case's horizon. Each day, each flow is off by a share of up to ``error``."""
+    case, rng = site.case, random.Random(seed)
+    lived, heads, injected_m3 = Lived(case), dict(case.heads_m3), Counter()
+    for day_h in range(0, int(case.horizon_h), 24):
+        lived.records.append(record := site.run(day_h))
+        orders = all_orders(sheets(Scene.of(record)))
+        depots = [
+            _Depot(s.name, s.position_m3, [order for name, order in orders if name == s.name], lived)
+            for s in case.stations[1:-1]
+        ]
+        factors = [1 + rng.uniform(-error, error) for _ in case.stations[:-1]]
+        for tick in range(round(min(24, case.horizon_h - day_h) * TICKS_AN_HOUR)):
+            hour = (tick + 0.5) / TICKS_AN_HOUR
+            rate_m3h = next(rate for start, _, rate in reversed(case.rate_periods) if start <= day_h + hour)
+            moved_m3 = [factors[0] * rate_m3h / TICKS_AN_HOUR]
+            injected_m3[_batch_at(heads, 0.0)] += moved_m3[0]
+            for depot, factor in zip(depots, factors[1:], strict=True):
+                depot.act(hour, heads)
+                moved_m3.append(moved_m3[-1] - _draw(depot, factor * (rate_m3h > 0), heads, lived))
+            places = [depot.place_m3 for depot in depots]
+            heads = {batch: head + moved_m3[bisect_right(places, head)] for batch, head in heads.items()}
+        morning = site.at(day_h + 24)
+        planned = {(row.station, row.batch) for row in record.plan.offloads if row.start_h < 24}
+        site.load("metered_deliveries", *((morning, *key, lived.meters_m3[key]) for key in planned))
+        site.load("metered_injections", *((morning, batch, m3) for batch, m3 in injected_m3.items()))
+    return lived
+
+
+def _batch_at(heads: dict[str, float], place_m3: float) -> str:
+    return next(batch for batch, head in reversed(heads.items()) if head >= place_m3)
+
+
+def _draw(depot: _Depot, factor: float, heads: dict[str, float], lived: Lived) -> float:
+    volume_m3 = factor * depot.rate_m3h / TICKS_AN_HOUR
+    if volume_m3:
+        key, product_of = (depot.name, depot.batch), lived.case.product_of
+        lived.meters_m3[key] += volume_m3
+        lived.wrong_product_m3 += volume_m3 * (product_of[_batch_at(heads, depot.place_m3)] != product_of[depot.batch])
+        if lived.rates_set[key][-1:] != [depot.rate_m3h]:
+            lived.rates_set[key].append(depot.rate_m3h)
+    return volume_m3

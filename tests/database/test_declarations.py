@@ -1,0 +1,79 @@
+"""Every declared input gets from a case, through the workbook and the database, into the case of a later run."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from docs.write_inputs import reference
+from sched_core import Batch, Demand, InjectionRate, Offload, Operation, Outage, SegmentLimit, Tank
+from sched_io.files import case_from_dict, case_to_dict
+from sched_io.files.inputs_workbook import write_inputs_workbook
+from sched_io.files.intake import read_inputs
+from sched_run.inputs.tables import TABLES
+from tests.database.lines import HAND, Site, at
+
+MORE = {"priority": 3, "interface_margin_m3": 60, "grade_margin_m3": 20}
+#: The first entry of each list has every field, and none at its default. For stations it is the second.
+FULL = replace(
+    HAND,
+    about="Every input.",
+    time_zone="Asia/Shanghai",
+    horizon_h=90,
+    interface_rule="segment",
+    shortage_rule="priority",
+    hold_minutes=180,
+    step_minutes=5,
+    rate_step_m3h=2.5,
+    last_change_h=-0.5,
+    stations=(HAND.stations[0], replace(HAND.stations[1], **MORE), *HAND.stations[2:]),
+    injection_rates=(InjectionRate(0, 100), InjectionRate(95, 90)),
+    demands=(Demand("A", "Y", 1500, 21, 58), Demand("A", "X", 500)),
+    in_progress=(Operation("A", "X", 50),),
+    outages=(Outage("B", 45, 47),),
+    tanks=(Tank("A", "diesel", 2000, 900, 10),),
+    segment_limits=(SegmentLimit("B", "T", 70, 80, 150),),
+)
+#: What two hours do to a value, other than making its hour two less.
+MOVED = {
+    ("lines", "starts_at"): at(2),
+    ("lines", "horizon_h"): 90,
+    ("injections", "volume_m3"): 800,
+    ("injection_rates", "from_h"): 0,
+    ("tanks", "level_m3"): 880,
+}
+FIELDS = [(table.name, column.field) for table in TABLES.values() for column in table.columns if column.field]
+
+
+@pytest.fixture(scope="module")
+def later(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("declarations")
+    write_inputs_workbook(case_from_dict(case_to_dict(FULL)), folder / "line.xlsx")
+    site = Site(f"sqlite:///{folder}/offtake.db", replace(HAND, linefill=(Batch("W", "diesel", 3000),)))
+    intake = read_inputs(folder / "line.xlsx", line=None, stored=site.db.inputs)
+    site.db.import_tables(intake.line, intake.tables, whole_line=True)
+    site.run(0, [Offload("A", "X", 0, 10, 50)])
+    return site.check(2).case
+
+
+def value_in(case, table, field):
+    fills = TABLES[table].fills
+    return getattr(getattr(case, fills)[table == "stations"] if fills else case, field)
+
+
+@pytest.mark.parametrize(("table", "field"), FIELDS)
+def test_a_value_reaches_a_later_run(later, table, field):
+    given = value_in(FULL, table, field)
+    assert given not in (None, getattr(TABLES[table].entry, field, None)), f"give FULL a {field}"
+    assert value_in(later, table, field) == MOVED.get((table, field), given - 2 if field.endswith("_h") else given)
+
+
+def test_a_field_without_a_column_is_refused_as_the_program_starts():
+    outages = TABLES["outages"]
+    with pytest.raises(TypeError, match=r"no column for Outage\.to_h"):
+        replace(outages, columns=outages.columns[:-1]).filling("outages")
+
+
+def test_the_reference_is_what_the_declarations_say():
+    page = Path(__file__).parents[2] / "docs" / "inputs.md"
+    assert page.read_text(encoding="utf-8") == reference(), "run: make docs"
