@@ -127,7 +127,7 @@ class _Search:
             self._steady.aim_at(Aim.near(self.line, self.effort.best.offloaded))
             self._steady.from_schedule(offloads_of(self.effort.best))
             self._steady.repair()
-            self._steady.give_up_operations()
+            self._make_legal()
 
     def guided(self, previous: tuple[Offload, ...]) -> None:
         """Under a control room's rules the search begins among steady plans. The colony comes in if that fails."""
@@ -152,15 +152,19 @@ class _Search:
                 steady.from_schedule(offloads_of(schedule))
                 steady.repair()
         if self.case.has_room_rules:
-            if steady.best is None:
-                steady.give_up_operations()
-                steady.repair()
+            self._make_legal()
             steady.polish(int(np.clip(len(self.line.operations) // 3, *_POLISHINGS)))
 
     def _begin_steady(self, previous: tuple[Offload, ...]) -> None:
         if self._steady.nearest is None:
             self._steady.from_previous(previous) if previous else self._steady.from_scratch()
         self._steady.repair()
+        self._make_legal()
+
+    def _make_legal(self) -> None:
+        if self._steady.best is None and self.case.has_room_rules:
+            self._steady.give_up_operations()
+            self._steady.repair()
 
     def _colony(self, search: Guided) -> Schedule | None:
         """The schedule of least deviation under the case's shortage rule, if there is a legal one."""
@@ -223,7 +227,7 @@ class _Search:
             verdict = "The search was stopped before it had a legal plan"
         else:
             verdict = "No legal plan was found, though it is not proved that none exists"
-        if self.stop_reason != "interrupted" and (rules := [*self._rules_in_the_way()]):
+        if self.stop_reason != "interrupted" and not self.effort.ran_out and (rules := [*self._rules_in_the_way()]):
             remedies.append(f"Or relax {' or '.join(rules)}: without it there is a legal plan.")
         lines = [f"  {line}" for line in first_few(broken, _OBSTACLES_SHOWN)]
         return "\n".join([f"{verdict}. The nearest plan breaks:", *lines, *remedies])

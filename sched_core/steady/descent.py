@@ -47,6 +47,7 @@ class Descent:
     effort: Effort
     rng: np.random.Generator
     steadying: bool = True  #: False to move as little as will do
+    caution: float = 1.0  #: on what is kept in hand
     since_h: float = -np.inf  #: no event moves to before this hour, or away from it
 
     @property
@@ -57,7 +58,7 @@ class Descent:
     @property
     def guard(self) -> float:
         """The volume that is kept in hand at each limit, for rounding the times."""
-        return _GUARD * self.line.limits.clock.step_h
+        return self.caution * _GUARD * self.line.limits.clock.step_h
 
     def _timeline(self, draft: Draft) -> Timeline:
         return Timeline(self.layout, draft, self.guard)
@@ -121,6 +122,8 @@ class Descent:
         ]
         if not temper.hold and not temper.is_firm:
             terms.append(rules.operations_last(timeline))
+        if temper.is_firm and not self.line.limits.clock.hold_h + self.line.limits.clock.step_h:
+            terms.append(wishes.long_enough(timeline))
         if temper.steadying:
             terms += wishes.rate_changes(timeline)
         if temper.steadying and self.steadying and timeline.lasting.any():

@@ -13,7 +13,7 @@ from sched_core.steady.rules import broken_rules
 from sched_core.steady.timeline import Timeline
 
 # A unit of volume that is missed weighs 1.
-_BREACH = 50.0
+_BREACH, _ANY_BREACH = 50.0, 0.2
 _WITHIN_ROUNDING = 0.3
 _FLOW_CHANGE_AS_ONE_RATE_CHANGE = 0.4  #: of the depots' mean top rate
 
@@ -36,9 +36,14 @@ class Judged:
     score: float
 
     @property
+    def breaches(self) -> list[Trouble]:
+        """The rules that it breaks."""
+        return [trouble for trouble in self.troubles if trouble.operation is None]
+
+    @property
     def legal(self) -> bool:
-        """Whether it breaks no rule."""
-        return all(trouble.operation is not None for trouble in self.troubles)
+        """Whether it breaks none."""
+        return not self.breaches
 
 
 def judge(layout: Layout, aim: wishes.Aim, draft: Draft, steadying: bool = True) -> Judged:
@@ -48,7 +53,7 @@ def judge(layout: Layout, aim: wishes.Aim, draft: Draft, steadying: bool = True)
     for rule in broken_rules(timeline, 1.0, holding=True):
         costs = rule.term.costs()
         broken = zip(costs[costs > layout.dust].tolist(), rule.event[costs > layout.dust], strict=True)
-        troubles += [Trouble(_BREACH * cost, hour[event], hour[event + 1]) for cost, event in broken]
+        troubles += [Trouble(_BREACH * cost + _ANY_BREACH, hour[event], hour[event + 1]) for cost, event in broken]
     score = sum(trouble.weight for trouble in troubles)
     offloaded, slack = timeline.offloaded.value, layout.slack(draft)
     gap = np.abs(aim.nearest_to(offloaded) - offloaded) - slack

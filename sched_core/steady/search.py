@@ -22,9 +22,10 @@ from sched_core.verify import Replay, replay
 _TRIES = 3  #: on one volume that is missed
 _TRIES_ON_A_BREACH = 12
 _MOST_IDLE, _MOST_IDLE_IF_ILLEGAL = 10, 30  #: attempts in a row
+_MOST_ATTEMPTS, _MOST_GIVEN_UP = 50, 12  #: the first once there is a legal plan
 _WORTH_IT = 0.2  #: of the weight of the troubles that an attempt took on
 _GIVING_WAY_H = 4.0, 30.0  #: before and after a trouble; what is drawn there moves the interfaces downstream
-_NEARLY = 5e-4  #: of all that is aimed at
+_NEARLY = 1e-3  #: of all that is aimed at
 _SAME_PLACE_H = 12.0
 
 
@@ -77,15 +78,17 @@ class Steadying:
         self._descent = replace(self._descent, steadying=False)
         self._offer(self._descent.finish(self._descent.explore(draft.freed(), 6, firmness=2.0)))
 
-    def repair(self, tries: int = _TRIES) -> None:
+    def repair(self) -> None:
         """Work on the troubles that are left. Many are taken on at once for as long as that pays."""
         failures: Counter[float] = Counter()
-        at_once, idle = len(self.line.operations), 0
+        at_once, idle, attempts = len(self.line.operations), 0, 0
         while (now := self.nearest) and idle < (_MOST_IDLE if now.legal else _MOST_IDLE_IF_ILLEGAL):
             tried = {trouble: failures[_place(trouble)] for trouble in now.troubles}
-            left = [t for t in now.troubles if tried[t] < (_TRIES_ON_A_BREACH if t.operation is None else tries)]
+            left = [t for t in now.troubles if tried[t] < (_TRIES_ON_A_BREACH if t.operation is None else _TRIES)]
+            if at_once <= 2:
+                left = [trouble for trouble in left if trouble.operation is None] or left
             chosen = sorted(left, key=lambda trouble: -trouble.weight * 0.3 ** tried[trouble])[: max(1, at_once)]
-            if not chosen or self.effort.must_stop():
+            if not chosen or self.effort.must_stop() or (attempts := attempts + now.legal) > _MOST_ATTEMPTS:
                 break
             rival = self._attempt(now.draft, [(trouble, tried[trouble]) for trouble in chosen])
             gain = (now.score - rival.score) / sum(trouble.weight for trouble in chosen)
@@ -94,17 +97,18 @@ class Steadying:
             at_once = 2 * len(chosen) if not idle else len(chosen) if gain > _WORTH_IT / 2 else (len(chosen) + 1) // 2
 
     def give_up_operations(self) -> None:
-        """The last resort, however late it is: leave out what takes part in a breach, until there is a legal plan."""
+        """The last resort, however late it is: at each breach, leave out the operation whose absence helps most."""
         now = self.nearest
-        while self.best is None and now is not None and len(draft := now.draft):
-            leave = []
-            for trouble in (trouble for trouble in now.troubles if trouble.operation is None or now.legal):
-                apart_h = np.maximum(draft.start - trouble.to_h, trouble.from_h - draft.end).clip(0)
-                leave.append(draft.operation[np.lexsort(((draft.end - draft.start) * draft.rate, apart_h))[0]])
-            draft = draft[~np.isin(draft.operation, leave or draft.operation[:1])].freed()
-            now = self._offer(self._descent.finish(replace(draft, calm=draft.free)))
-        if self._legal is not None:
-            self.nearest = self._legal
+        for _ in range(_MOST_GIVEN_UP):
+            if now is None or self.best is not None or not (breaches := now.breaches) or not len(draft := now.draft):
+                break
+            apart_h = np.maximum(draft.start - breaches[0].to_h, breaches[0].from_h - draft.end).clip(0)
+            suspects = np.unique(draft.operation[apart_h <= apart_h.min() + 0.1])
+            trials = (self._attempt(draft[draft.operation != o], [(breaches[0], 0)], reseeding=False) for o in suspects)
+            now = min(trials, key=lambda judged: (sum(t.weight for t in judged.breaches), judged.score))
+            if sum(t.weight for t in now.breaches) >= sum(t.weight for t in breaches) and self.effort.must_stop():
+                break
+        self.nearest = self._legal or self.nearest
 
     def polish(self, attempts: int) -> None:
         """Look for a steadier plan, at places picked at random, and above all at rate changes."""
@@ -118,7 +122,7 @@ class Steadying:
     def _seed(self, draft: Draft, anew: Bools, wild: float) -> Draft:
         return seed(self.layout, draft, anew, self._descent.aim.least, self._rng, wild) if anew.any() else draft
 
-    def _attempt(self, draft: Draft, troubles: list[tuple[Trouble, int]]) -> Judged:
+    def _attempt(self, draft: Draft, troubles: list[tuple[Trouble, int]], reseeding: bool = True) -> Judged:
         """Loosen the operations at these troubles, the more the oftener that has failed, and let others give way."""
         rng, every, descent = self._rng, np.arange(len(self.line.operations)), self._descent
         loose, anew, free = np.zeros((3, len(every)), dtype=bool)
@@ -141,9 +145,10 @@ class Steadying:
             if rng.random() < min(0.5, 0.25 * failures):
                 cuts.append((from_h - 3, to_h + 3))
                 loose |= near
-            elif failures or (len(troubles) == 1 and descent.steadying):
+            elif reseeding and (failures or (len(troubles) == 1 and descent.steadying)):
                 anew |= (rng.random(len(every)) < 0.4 * tied) | (rng.random(len(every)) < rng.choice([0, 0.4]) * near)
             firmness = 3.0 if failures % 2 else firmness
+            descent = replace(descent, caution=2.0) if operation is None and rng.random() < 0.3 * failures else descent
         loose |= anew
         goes_on = Timeline(self.layout, draft).goes_on & (rng.random(len(draft)) < 0.8)
         calm = ~loose[draft.operation]

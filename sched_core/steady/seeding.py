@@ -76,7 +76,10 @@ class _Canvas:
         spare = (flow - self.line.limits.raised_flow[station:]).min(axis=1).clip(0)
         excess = (flow - self.ceiling[cells, station:]).max(axis=1).clip(0)
         inside = np.diff(hours.clip(start[:, None], end[:, None])) * self.open[cells, station]
+        # What a lower maximum upstream leaves, no other station can make up for.
+        let_through = self.ceiling[cells, :station].min(axis=1) - self.line.limits.raised_flow[station:].max()
         strain = (rate[:, None] - spare).clip(0) - 3 * np.minimum(rate[:, None], excess)
+        strain += 10 * rate[:, None] * (rate[:, None] > let_through)
         total: Floats = (inside * strain).sum(axis=1)
         return total
 

@@ -19,6 +19,7 @@ _HAND_OVER_H = 0.7  #: two changes that would cancel each other attract from abo
 _RATE_CHANGE = 0.003
 _SMALL_RATE, _SHORT_H = 0.02, 0.5  #: a change or a piece of less than this is on its way to vanishing
 _STANDING_OFF = ((1.0, 1e-3), (4.0, 5e-5))  #: up to so many margins further off, a unit of volume is worth so much
+_LENGTHENING, _A_MINUTE_H = 0.01, 1.05 / 60
 _TIE_BREAK = 0.1
 _SHARE_STEPS = (0.01, 0.03, 0.1)
 
@@ -110,6 +111,11 @@ def rate_changes(timeline: Timeline) -> Iterator[Term]:
     hours = between(timeline, timeline.first[piece], timeline.last[piece])
     pull = _RATE_CHANGE * _SHORT_H / (hours.value + _SHORT_H) ** 2
     yield Term(hours, over=pull, under=-pull)
+
+
+def long_enough(timeline: Timeline) -> Term:
+    """Where no step or hold sees to it, a piece lasts a minute if the volumes allow."""
+    return Term(between(timeline, timeline.first, timeline.last), under=_LENGTHENING, level=_A_MINUTE_H)
 
 
 def standing_off(timeline: Timeline, distance: Linear, fence: Ints) -> Iterator[Term]:

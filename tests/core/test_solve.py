@@ -8,7 +8,7 @@ from itertools import pairwise
 import highspy
 import pytest
 
-from sched_core import InputError, OfftakeError, Outage, replay, solve
+from sched_core import InputError, Offload, OfftakeError, Outage, replay, solve
 from sched_core.plan import operations
 from tests.core.lines import line, planned
 from tests.samples import sample
@@ -73,6 +73,7 @@ def test_a_schedule_that_the_replay_rejects_never_leaves(monkeypatch):
         return tuple(replace(row, rate_m3h=60) for row in offloads_of(schedule))
 
     monkeypatch.setattr("sched_core.solver.offloads_of", too_fast)
+    monkeypatch.setattr("sched_core.steady.search.rows_of", lambda *_: (Offload("A", "Y", 20, 30, 100),))
     assert solve(line(("A", "Y", 1000))).offloads == ()
 
 

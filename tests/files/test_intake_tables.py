@@ -2,17 +2,19 @@
 
 import io
 import zipfile
+from dataclasses import replace
 from datetime import datetime
 
 import pytest
 
+from sched_core import SegmentLimit
 from sched_io.files.sheets.csv_file import format_csv
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
 from tests.files.helpers import SUMMER, demands, read, refusal, rows, save, utc
 from tests.samples import CASE_PATHS, sample
 
-FIELD = sample("field-3day")
+FIELD = replace(sample("field-3day"), segment_limits=(SegmentLimit("IS", "1#OS", 3, 5, 400),))
 AT = utc(2026, 6, 2)
 MEASURED = {
     "measured_linefill": {"order_from_terminal": 1, "batch": "B02", "product": "0# diesel", "volume_m3": 9.5},

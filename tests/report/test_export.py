@@ -55,7 +55,7 @@ def test_the_workbook_has_each_stations_orders_in_local_time(tmp_path):
     alert = Finding("tank_runs_dry", "warning", "=2+2")
     case = replace(SUMMER, outages=(Outage("1#OS", 8, 9),))
     book = openpyxl.load_workbook(written(tmp_path, "xlsx", case, deviations=(short,), findings=(alert,)))
-    assert book.sheetnames == ["Plan", "1#OS", "2#OS", "3#OS", "4#OS", "Deviations", "Alerts"]
+    assert book.sheetnames == ["Plan", "Orders", "1#OS", "2#OS", "3#OS", "4#OS", "Deviations", "Alerts"]
     assert [row[3:] for row in table(book["1#OS"])] == [
         (datetime(2026, 7, 6, 10), datetime(2026, 7, 6, 14, 30), 100, 450, "Start"),
         (datetime(2026, 7, 6, 14, 30), datetime(2026, 7, 6, 16), 50, 75, "Change rate, then pause"),

@@ -72,7 +72,9 @@ def test_the_samples_are_laid_out_cleanly_and_print_a_picture_to_a_page(show, tm
     assert len(diagrams) == panels
     assert "Batch transportation diagram" in diagrams[0]
     assert all(station in text for text in diagrams for station in stations)
-    assert list(dict.fromkeys(text.split()[0] for text in pages if "Done" in text and " Station " not in text)) == stations
+    assert (
+        list(dict.fromkeys(text.split()[0] for text in pages if "Done" in text and " Station " not in text)) == stations
+    )
     assert all(f"Page {n} of {len(pages)}" in text for n, text in enumerate(pages, 1))
 
 

@@ -8,10 +8,13 @@ from tests.report.records import BY_HAND, ROWS, record_of
 
 
 def sheet(page, station):
-    """Time, order, batch, rate, volume and note of each row."""
+    """Time, order, batch, rate, volume and note of each row, without what overrules the clock."""
+    page.evaluate("document.querySelectorAll('td.note b').forEach(b => b.remove())")
     rows = page.locator(".sheet", has=page.get_by_role("heading", name=station, exact=True)).locator("tbody tr")
     cells = rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
-    return [(time, order, batch, rate, volume, note) for _, time, order, batch, _, rate, volume, note, _ in cells]
+    return [
+        (time, order, batch, rate, volume, note.strip()) for _, time, order, batch, _, rate, volume, note, _ in cells
+    ]
 
 
 def test_each_station_gets_its_orders_and_arrivals_in_local_time(show):
@@ -34,7 +37,7 @@ def test_each_station_gets_its_orders_and_arrivals_in_local_time(show):
         ("14:00", "Resume", "B", "50", "250", ""),
         ("18:00", "Plan ends", "B", "50", "450", ""),
     ]
-    assert sheet(page, "End")[-1][:3] == ("16:12", "Interface arrives", "B")
+    assert sheet(page, "End")[-1][:4] == ("16:12", "Interface arrives", "B", "50")
     assert "Receives 360 m³" in page.inner_text("#orders")
 
 

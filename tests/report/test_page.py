@@ -15,17 +15,18 @@ def words(page, selector):
     return re.sub(r"\s+", " ", page.inner_text(selector))
 
 
-def test_it_opens_with_what_needs_attention(show):
+def test_it_opens_with_the_orders_and_what_needs_attention(show):
     findings = (Finding("tank_runs_dry", "warning", "Dry by noon."), Finding("unknown_station", "error", "No Far."))
     page = show(record_of(findings=findings))
     sections = page.locator("section").evaluate_all("all => all.map(section => section.id)")
-    assert sections == ["attention", "changes", "diagram", "flows", "search", "orders"]
+    assert sections == ["all-orders", "attention", "changes", "diagram", "flows", "orders", "search"]
+    assert "Needs attention: 1 demand not met, 2 alerts." in words(page, "#all-orders")
     assert words(page, ".verdict") == "1 of 2 demands is not met. There are 2 alerts."
     assert words(page, "#alerts tbody") == "error No Far. unknown_station warning Dry by noon. tank_runs_dry"
     assert words(page, "#deviations tbody").startswith("Mid B diesel 100 60 \N{MINUS SIGN}40 not proved Mid gets less.")
     assert "less than 30 m³, so none is more than 10 m³ better" in words(page, "#gap")
     links = page.locator("nav a").evaluate_all("all => all.map(link => link.hash)")
-    assert [page.locator(link).count() for link in links] == [1] * 9
+    assert [page.locator(link).count() for link in links] == [1] * 10
 
 
 def test_what_lies_beyond_the_horizon_is_listed_without_alarm(show):
@@ -71,9 +72,9 @@ def test_it_says_what_changed(show):
 
 
 def test_a_plan_that_is_not_current_says_so(show):
-    assert "Do not operate by it" in words(show(record_of(is_current=False)), "#attention")
-    assert "Do not operate by it" in words(show(record_of(is_current=False, run_id=None)), "#attention")
-    assert "Do not operate by it" not in words(show(record_of()), "#attention")
+    assert "Do not operate by it" in words(show(record_of(is_current=False)), "#all-orders")
+    assert "Do not operate by it" in words(show(record_of(is_current=False, run_id=None)), "#all-orders")
+    assert "Do not operate by it" not in words(show(record_of()), "#all-orders")
 
 
 def test_a_run_without_a_plan_says_why(show):
