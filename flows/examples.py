@@ -43,5 +43,7 @@ def template(line: str) -> Case:
     case = example("summer")
     depots = (replace(station, interface_margin_m3=40.0, grade_margin_m3=15.0) for station in case.stations[1:-1])
     case = replace(case, hold_minutes=15.0, step_minutes=1.0, rate_step_m3h=1.0)
+    # summer asks for all that the line can give, which would leave nothing for the margins.
+    case = replace(case, demands=tuple(replace(d, volume_m3=round(0.8 * d.volume_m3, -1)) for d in case.demands))
     stations = (case.stations[0], *depots, case.stations[-1])
     return replace(case, name=line, about=_TEMPLATE_ABOUT, starts_at=start, time_zone=name, stations=stations)

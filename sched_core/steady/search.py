@@ -19,8 +19,7 @@ from sched_core.steady.timeline import Timeline
 from sched_core.steady.wishes import Aim
 from sched_core.verify import Replay, replay
 
-_TRIES = 3  #: on one volume that is missed
-_TRIES_ON_A_BREACH = 12
+_TRIES, _MORE_TRIES = 3, 12  #: on a volume that is missed by little, and on any other trouble
 _MOST_IDLE, _MOST_IDLE_IF_ILLEGAL = 10, 30  #: attempts in a row
 _MOST_ATTEMPTS, _MOST_GIVEN_UP = 50, 12  #: the first once there is a legal plan
 _WORTH_IT = 0.2  #: of the weight of the troubles that an attempt took on
@@ -48,8 +47,11 @@ class Steadying:
     @property
     def nearly_met(self) -> bool:
         """Whether there is a legal plan that misses too little to be worth a search of another kind."""
-        allowed = _NEARLY * self._descent.aim.least.sum()
-        return self._legal is not None and sum(trouble.weight for trouble in self._legal.troubles) <= allowed
+        return self._legal is not None and sum(trouble.weight for trouble in self._legal.troubles) <= self._little
+
+    @property
+    def _little(self) -> float:
+        return _NEARLY * float(self._descent.aim.least.sum())
 
     def aim_at(self, aim: Aim) -> None:
         """Judge from now on by another aim."""
@@ -84,7 +86,11 @@ class Steadying:
         at_once, idle, attempts = len(self.line.operations), 0, 0
         while (now := self.nearest) and idle < (_MOST_IDLE if now.legal else _MOST_IDLE_IF_ILLEGAL):
             tried = {trouble: failures[_place(trouble)] for trouble in now.troubles}
-            left = [t for t in now.troubles if tried[t] < (_TRIES_ON_A_BREACH if t.operation is None else _TRIES)]
+            left = [
+                t
+                for t in now.troubles
+                if tried[t] < (_TRIES if t.operation is not None and t.weight < self._little else _MORE_TRIES)
+            ]
             if at_once <= 2:
                 left = [trouble for trouble in left if trouble.operation is None] or left
             chosen = sorted(left, key=lambda trouble: -trouble.weight * 0.3 ** tried[trouble])[: max(1, at_once)]

@@ -15,7 +15,7 @@ _PLACES = 7  #: hours that are tried for a start or an end, beside those at whic
 _MOST_CHANGES = 24
 # A unit of volume that is missed, or drawn against a flow limit, costs 1.
 _FLOW_CHANGE = 0.7  #: for each unit of rate
-_TIED = 0.4  #: as the flow change of so much of the station's top rate
+_TIED = 1.2  #: as the flow change of so much of the station's top rate
 _NOISE = 0.2
 _TURNS = 4
 

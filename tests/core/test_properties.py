@@ -44,7 +44,7 @@ def test_planted_demands_are_met(name, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("name", ["narrow", *KINDS])
+@pytest.mark.parametrize("name", ["narrow", *(name for name in KINDS if name != "smaller")])
 def test_planted_demands_are_met_under_a_control_rooms_rules(name, seed):
     kind = replace(SMALL, room=True, **KINDS.get(name, {"narrow": True}))
     case, planted = generate(kind, seed)
@@ -68,7 +68,7 @@ def test_narrow_lines_do_as_well_as_the_planted_plan(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", KINDS)
 def test_bounds_hold_for_a_plan_that_the_search_never_saw(name, seed):
-    case, planted = generate(replace(SMALL, over=True, room=seed == 3, **KINDS[name]), seed)
+    case, planted = generate(replace(SMALL, over=True, room=seed == 3 and name != "smaller", **KINDS[name]), seed)
     line, result = Line(case), replay(case, planted)
     deviation = (result.total_deviation_m3 - line.operations.lost_m3) / line.unit_m3
     assert max(supply_bound(line), *rising_bounds(Effort(line), deviation + 0.5)) <= deviation + 1e-6

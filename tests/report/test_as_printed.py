@@ -19,7 +19,8 @@ from tests.report.test_layout import faults_on_screen_and_paper, printed
 from tests.samples import sample
 
 ROW = re.compile(
-    r"^\s*\w{3} (\d+ \w{3})\s+([\d:]+)\s+(\d#OS)\s+(Start|Continue|Change rate|Stop|Plan ends)\s+(B\d+)\s+.*?\s\s+([\d,.]+)",
+    r"^\s*\w{3} (\d+ \w{3})\s+([\d:]+)\s+(\d#OS)"
+    r"\s+(Start|Continue|Change rate|Stop|Plan ends)\s+(B\d+)\s+.*?\s\s+([\d,.]+)",
     flags=re.M,
 )
 

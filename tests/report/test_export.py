@@ -132,14 +132,14 @@ def test_names_stay_text_and_read_back(kind, names, tmp_path):
         assert all(name in cells or f"'{name}" in cells for name in names)
     if kind == "xlsx":
         book = openpyxl.load_workbook(path)
-        assert [table(sheet)[0][0] for sheet in book.worksheets[1:5]] == names
+        assert [table(sheet)[0][0] for sheet in book.worksheets[2:6]] == names
         assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n", "d"}
 
 
 def test_sheets_are_named_as_nearly_as_excel_allows(tmp_path):
     names = {"1#OS": "=1+1", "2#OS": "[red]a", "3#OS": "'a/b'", "4#OS": "History"}
     book = openpyxl.load_workbook(written(tmp_path, "xlsx", renamed(SUMMER, names), ()))
-    assert book.sheetnames[1:5] == ["=1+1", "_red_a", "_a_b_", "History (2)"]
+    assert book.sheetnames[2:6] == ["=1+1", "_red_a", "_a_b_", "History (2)"]
 
 
 def test_an_edited_workbook_is_read_from_its_first_sheet(tmp_path):
