@@ -13,6 +13,7 @@ from sched_io.files.documents import from_document, to_document
 from sched_io.files.families import first_spellings
 from sched_io.files.json_text import format_json, parse_json
 from sched_io.files.source import read_bytes
+from sched_io.files.spellings import with_one_spelling
 
 YEARS = range(1970, 2200)  #: a time outside these years is a slip of the pen
 
@@ -63,7 +64,7 @@ def case_from_dict(document: Any) -> Case:
     """Turn a parsed case file into a checked Case, or raise an `InputError` that names the field."""
     if isinstance(document, dict) and "offloads" in document and "stations" not in document:
         raise InputError("this is a plan, not a case; give the file that has the stations and the demands")
-    case = from_document(Case, document)
+    case = from_document(Case, with_one_spelling(document))
     if case.starts_at is not None:
         _check_start(case.starts_at, document["starts_at"])
     if case.time_zone is not None:

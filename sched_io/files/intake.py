@@ -93,6 +93,12 @@ def read_inputs(path: Path | str, *, line: str | None, stored: Stored, options: 
     lacking = [name for name in WHOLE_LINE if name not in found and name != _DEMANDS]
     reader = LineReader(line, before if lacking else None, options)
     notes = [note for sheet in sheets for note in sheet.notes]
+    read = [table.sheet.name for table in found.values()]
+    notes += [
+        f"{s.place}: {'read, although' if s.name in read else 'not read, as'} it is hidden"
+        for s in sheets
+        if s.hidden and s.rows
+    ]
     for table in _cut(found, others, reader, notes):
         if lacking and "lines" in found and len(found) > 1 and not table.records:
             raise InputError(
@@ -102,8 +108,10 @@ def read_inputs(path: Path | str, *, line: str | None, stored: Stored, options: 
         reader.read(table, may_be_empty=not lacking)
         notes += table.notes
     if not reader.rows:
+        hidden = (f"{s.place}: it is hidden; show it, or name it with --sheet" for s in sheets if s.hidden and s.rows)
         raise InputError(
             near_miss(others, _LAYOUTS)
+            or next(hidden, None)
             or f"{path.name}: no table was found; give it a row of headers such as station, batch and volume_m3, or "
             f"make it a grid of the stations and batches of line {quote(line)}"
         )

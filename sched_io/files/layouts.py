@@ -32,13 +32,20 @@ _FIELDS = {(table.name, c.name): _field(table, c) for table in TABLES.values() f
 _STATION, _BATCH = _FIELDS["station_demands", "station"], _FIELDS["station_demands", "batch"]
 _RATE = _FIELDS["injection_rates", "rate_m3h"]
 _MEASURED = Field("measured_at", "instant")
+_OF_A_SEGMENT = (Field("from_station", "text", aliases=("segment", "upstream")), _FIELDS["segments", "max_rate_m3h"])
+_IF_MEASURED = {
+    "station_demands": "head the time Measured at and the volume Delivered (m3); a window is Earliest and Latest",
+    "injections": "head the time Measured at and the volume Injected (m3)",
+    "linefill": "head the time Measured at",
+    "tanks": "give only Measured at, Station, Product and Level (m3)",
+}
 _FOREIGN = {
     "lines": (_STATION, _BATCH, _RATE, _FIELDS["linefill", "volume_m3"]),
     "linefill": (_STATION,),
     "injections": (_STATION,),
-    "injection_rates": (_STATION,),
+    "injection_rates": (_STATION, *_OF_A_SEGMENT),
     "station_demands": (_RATE, _MEASURED, Field("deviation_m3", "number", unit="m3")),
-    "outages": (_BATCH,),
+    "outages": (_BATCH, _RATE, *_OF_A_SEGMENT),
     "measured_linefill": (_STATION,),
 }
 
@@ -52,6 +59,8 @@ def _layout(table: Table) -> Layout:
         one_of=(("line", "time_zone", "horizon_h"),) if table.name == "lines" else (),
         alone=table.name == "in_progress",
         needs_title=table.name == "in_progress",
+        if_measured=_IF_MEASURED.get(table.name),
+        may_be_dated=table.name == "injections",
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -106,16 +106,31 @@ def cut_table(found: Found, known: Mapping[str, Names], unremarkable: Sequence[s
         headers = {column: with_unit(header, units.cells.get(column)) for column, header in headers.items()}
     rows, footnotes = split_footnotes(rows, known)
     day_columns = found.day_columns
+    shares_a_day = {field for field, column in day_columns.items() if list(day_columns.values()).count(column) > 1}
     unread = {column: header for column, header in found.unread.items() if column not in day_columns.values()}
     unit_column = next((column for column, header in unread.items() if header.words in UNIT_LABELS), None)
     table = RawTable(sheet, found.layout, found.place, [], units_stated(sheet, sheet.rows[: found.index] + footnotes))
     table.columns.extend(field.name for field in columns)
+    figures = [column for field, column in columns.items() if field.kind == "number"]
+    # Three digits after a figure may be its end, unless the table shows that they have a column of their own.
+    unsure = {
+        column
+        for column in figures
+        if column + 1 not in columns.values()
+        and not any(re.fullmatch(r"(\d{4}|\d*\.)\d*,\d+", _two_cells(row, column)) for row in rows)
+    }
     for row in rows:
         if row.cells == head.cells or set(row.cells) <= row.merged:
             continue
-        _check_width(sheet, row, head, [column for field, column in columns.items() if field.kind == "number"])
+        _check_width(sheet, row, head, figures, unsure)
         entries = {
-            field: Entry(_with_day(row, column, day_columns.get(field)), headers[column], column in row.merged)
+            field: Entry(
+                _with_day(row, column, day_columns.get(field)),
+                headers[column],
+                column in row.merged,
+                row.doubt(column),
+                field in shares_a_day and _is_time_of_day(row.cells[column]),
+            )
             for field, column in columns.items()
             if column in row.cells
         }
@@ -132,13 +147,17 @@ def cut_table(found: Found, known: Mapping[str, Names], unremarkable: Sequence[s
     return table
 
 
+def _is_time_of_day(cell: Cell) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(as_text(cell)) or _HOUR_OF_DAY.fullmatch(as_text(cell)))
+
+
 def _with_day(row: Row, column: int, day_column: int | None) -> Cell:
     """A time of day joined with the date in another column. Any other cell as it is."""
     cell, day = row.cells[column], None if day_column is None else row.cells.get(day_column)
     if isinstance(cell, timedelta) and cell == timedelta(days=1):
         cell = "24:00" if day else cell
     # Beside a date, 10 is no count of hours from the start. Joined, it is read as a time or refused.
-    if day is None or not (_TIME_OF_DAY.fullmatch(as_text(cell)) or _HOUR_OF_DAY.fullmatch(as_text(cell))):
+    if day is None or not _is_time_of_day(cell):
         return cell
     return f"{day.date() if isinstance(day, datetime) else as_text(day)} {as_text(cell)}"
 
@@ -148,16 +167,21 @@ def _in_unit(field: Field, entry: Entry, unit: Cell) -> Entry:
     return replace(entry, header=with_unit(entry.header, unit)) if applies else entry
 
 
-def _check_width(sheet: Sheet, row: Row, head: Row, number_columns: Sequence[int]) -> None:
+def _two_cells(row: Row, column: int) -> str:
+    return ",".join(as_text(row.cells.get(column + n, "")) for n in (0, 1))
+
+
+def _check_width(sheet: Sheet, row: Row, head: Row, figures: Sequence[int], unsure: Collection[int]) -> None:
     """Refuse a CSV row in which an unquoted separator has pushed the cells along."""
     if sheet.separator is None:
         return
-    for column in number_columns if sheet.separator == "," else ():
-        whole, rest = (as_text(row.cells.get(column + n, "")) for n in (0, 1))
-        has_no_place = column + 1 not in head.cells or row.width > head.width
-        if has_no_place and whole.isdigit() and re.fullmatch(r"\d+(\.\d+)?", rest) and column + 1 not in number_columns:
+    for column in (column for column in figures if column + 1 not in figures and sheet.separator == ","):
+        both, has_no_place = _two_cells(row, column), column + 1 not in head.cells or row.width > head.width
+        if re.fullmatch(r"\d+,\d+(\.\d+)?" if has_no_place else r"[1-9]\d{0,2},\d{3}(\.\d+)?", both) and (
+            has_no_place or column in unsure
+        ):
             raise InputError(
-                f"{sheet.at(row)}: {quote(f'{whole},{rest}')} may be one number or two cells; "
+                f"{sheet.at(row)}: {quote(both)} may be one number or two cells; "
                 "put the number in double quotes, or write it without a comma"
             )
     if max(row.cells) >= head.width:

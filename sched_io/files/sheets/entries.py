@@ -15,6 +15,8 @@ class Entry:
     cell: Cell
     header: Header
     merged: bool = False
+    doubt: str | None = None
+    day_is_shared: bool = False  #: it is a time of day, on a date that the row gives once for several
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,14 @@ from pathlib import PurePath
 
 from sched_core import InputError
 from sched_core.wording import closest, join, quote
+from sched_io.files.sheets import numbers, times
 from sched_io.files.sheets.headers import Field, Header, Layout, parse_header, words
 from sched_io.files.sheets.model import Row, Sheet, as_text
 
 MAX_TITLE_ROWS = 50  #: not counting blank ones
 _MAX_HEADERS = 200
+_OF_READINGS = words("reading readings meter metered measured measurement gauge gauged totalizer totaliser 读数 计量")
+_PAPERWORK = words("updated modified changed created entered sent order ordered request requested approved issued")
 
 
 @dataclass(frozen=True)
@@ -60,13 +63,17 @@ class Found:
         return found
 
     @property
-    def title_fit(self) -> int:
-        """How well the layout is named by, in this order, the sheet, the title above the table, and the file."""
+    def titles(self) -> tuple[str, str, str]:
+        """The sheet's name, the text above the table, and the file's name."""
         above = " ".join(
             as_text(cell)[:200] for row in self.sheet.rows[: self.index][:3] for cell in row.cells.values()
         )
-        texts = (self.sheet.name, above, PurePath(self.sheet.file).stem)
-        return sum(weight for weight, text in zip((4, 2, 1), texts, strict=True) if is_titled(self.layout, text))
+        return self.sheet.name, above, PurePath(self.sheet.file).stem
+
+    @property
+    def title_fit(self) -> int:
+        """How well the layout is named by the titles, of which the first counts most."""
+        return sum(weight for weight, text in zip((4, 2, 1), self.titles, strict=True) if is_titled(self.layout, text))
 
 
 def is_titled(layout: Layout, text: str, *, exactly: bool = False) -> bool:
@@ -83,6 +90,7 @@ def find_table(sheet: Sheet, layouts: Sequence[Layout]) -> Found | None:
         if fitting := [found for found in tried if not found.missing and not found.foreign]:
             found = _likeliest(fitting)
             _check_columns(found)
+            _check_not_measured(found)
             return found
     return None
 
@@ -125,12 +133,26 @@ def _tries(sheet: Sheet, layouts: Sequence[Layout]) -> Iterator[list[Found]]:
     rows = [_headers(row) if len(row.cells) <= _MAX_HEADERS else {} for row in sheet.rows[: MAX_TITLE_ROWS + 2]]
     spellings = {spelling for layout in layouts for field in layout.fields for spelling in field.spellings if spelling}
     for index, (headers, below) in enumerate(zip(rows, [*rows[1:], {}], strict=False)):
-        # In a header two rows high, such as Window over Earliest and Latest, the lower row has the last word.
-        if below and len(headers) > 1 and all(header.words in spellings for header in below.values()):
-            both = dict(sorted((headers | below).items()))
-            if len(both) > len(below) or sheet.rows[index + 1].merged:
-                yield [Found(sheet, layout, index + 1, both, _claims(layout, both)) for layout in layouts]
+        both = _two_rows(headers, below, spellings) if len(headers) > 1 else {}
+        if both and (both != below or sheet.rows[index + 1].merged):
+            yield [Found(sheet, layout, index + 1, both, _claims(layout, both)) for layout in layouts]
         yield [Found(sheet, layout, index, headers, _claims(layout, headers)) for layout in layouts]
+
+
+def _two_rows(upper: dict[int, Header], lower: dict[int, Header], spellings: set[frozenset[str]]) -> dict[int, Header]:
+    """A header two rows high, such as Window over Earliest and Latest. Empty if the lower row is no part of one."""
+    both, known = dict(upper), 0
+    for column, header in lower.items():
+        over = upper.get(max((c for c in upper if c <= column), default=-1), header)
+        joined = parse_header(f"{over.text} {header.text}") if over != header else header
+        alone = parse_header(" ".join([header.text, *re.findall(r"\(.*?\)", over.text)])) if over != header else header
+        if not header.words and column in upper:
+            both[column] = joined
+            continue
+        both[column] = joined if joined.words in spellings or alone.words not in spellings else alone
+        known += 1 if both[column].words in spellings else -1
+    has_figures = any(re.search(r"(?<![^\W\d])\d", " ".join(header.words)) for header in lower.values())
+    return dict(sorted(both.items())) if known > 0 and not has_figures else {}
 
 
 def _headers(row: Row) -> dict[int, Header]:
@@ -167,6 +189,28 @@ def _likeliest(fitting: list[Found]) -> Found:
             f"add the missing one, such as volume_m3, or if this is the table {names}, put that in the {what}'s name"
         )
     return found
+
+
+def _check_not_measured(found: Found) -> None:
+    """Readings have the columns of the table that they measure, and must never replace it."""
+    if (remedy := found.layout.if_measured) is None:
+        return
+    rows = found.sheet.rows[found.index + 1 :][:20]
+    for column, header in found.unread.items():
+        dated = sum(
+            bool(times.readings(c := row.cells[column])) and not numbers.readings(c)
+            for row in rows
+            if column in row.cells
+        )
+        is_when = 2 * dated > len(rows) and column not in found.day_columns.values() and not header.words & _PAPERWORK
+        if header.words & _OF_READINGS or (is_when and not found.layout.may_be_dated):
+            sign = f"the column {quote(header.text)} is none of {found.layout.name}"
+            break
+    else:
+        if not any(words(title) & _OF_READINGS for title in found.titles) or found.title_fit:
+            return
+        sign = f"its name speaks of readings, but its columns are those of {found.layout.name}"
+    raise InputError(f"{found.place}: {sign}. If these are readings, {remedy}; if not, remove or rename it")
 
 
 def _check_columns(found: Found) -> None:

@@ -34,7 +34,7 @@ def find_form(sheet: Sheet, layout: Layout) -> RawTable | None:
         remedy = f"did you mean {guess}?" if guess else "remove the row"
         raise InputError(f"{sheet.at(strays[0])}: no setting {quote(label)}; {remedy}")
     entries = {
-        field: Entry(row.cells[left + 1], parse_header(as_text(row.cells[left])))
+        field: Entry(row.cells[left + 1], parse_header(as_text(row.cells[left])), doubt=row.doubt(left + 1))
         for field, row in rows.items()
         if (left := min(row.cells)) + 1 in row.cells
     }

@@ -152,5 +152,6 @@ class _Grid:
                 for unit in split_units(plain(cell.replace(as_text(names[kind]), "")))[1]:
                     header = with_unit(header, unit.name)
         header = replace(header, text=f"{as_text(self.head.cells[column])}{header.text.removeprefix('volume')}")
-        entries[self.fields["volume_m3"]] = Entry(row.cells[column], header, column in row.merged)
+        doubt = row.doubt(column) or row.doubt(self.label) or self.head.doubt(column)
+        entries[self.fields["volume_m3"]] = Entry(row.cells[column], header, column in row.merged, doubt)
         return Record(row, entries)

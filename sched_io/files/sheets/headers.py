@@ -134,6 +134,9 @@ class Layout:
     alone: bool = False
     #: Even so it may be another table with a column lost, so it must be called by one of its titles.
     needs_title: bool = False
+    #: What to do with a table of readings that has this one's columns.
+    if_measured: str | None = None
+    may_be_dated: bool = False  #: a column of dates is no sign of readings
 
     @cached_property
     def needs(self) -> tuple[tuple[str, ...], ...]:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 
+from openpyxl.utils import get_column_letter
+
 MAX_ROWS = 100_000  #: with something in them, over all sheets
 MAX_CELLS = 1_000_000  #: over all sheets
 MAX_CELL_CHARACTERS = 32_767  #: as in Excel
@@ -23,9 +25,10 @@ class Unreadable:
 
 
 class Labelled(float):
-    """A workbook's number whose format shows a unit beside it, such as ``#,##0 "bbl"`` or ``0%``."""
+    """A workbook's number whose format shows a unit beside it, such as ``0%``, or makes a name of it, as ``0000``."""
 
     unit: str
+    shown: str
 
 
 Cell = str | float | bool | datetime | date | time | timedelta | Unreadable
@@ -39,7 +42,13 @@ class Row:
     cells: dict[int, Cell]
     width: int = 0  #: in a CSV file, how many fields the row has, blank ones too
     merged: frozenset[int] = frozenset()  #: the columns whose value comes from a merged cell that starts elsewhere
-    hidden: bool = False
+    doubts: dict[int, str] = field(default_factory=dict)  #: by column: see looks.py
+
+    def doubt(self, column: int) -> str | None:
+        """The doubt about a cell, with the cell's name."""
+        return (
+            f"in {get_column_letter(column + 1)}{self.number} {self.doubts[column]}" if column in self.doubts else None
+        )
 
 
 @dataclass(frozen=True)
@@ -64,5 +73,5 @@ class Sheet:
 def as_text(cell: Cell) -> str:
     """A cell as a person would type it: the batch 101, not 101.0."""
     if isinstance(cell, float):
-        return f"{cell:.15g}"
+        return getattr(cell, "shown", "") or f"{cell:.15g}"
     return str(cell).strip()

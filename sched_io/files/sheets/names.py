@@ -1,23 +1,21 @@
 """Names of stations, batches and products, matched however their case and spacing were typed."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from sched_core.wording import join, quote, shorten
 from sched_io.files.sheets.model import Cell, CellError, as_text
+from sched_io.files.spellings import as_it_looks
 
 _LISTED = 3
-_UNSEEN = re.compile(r"[\s\u00ad\u200b-\u200f\u2060\ufeff]+")
-_DASHES = re.compile(r"[\u2010-\u2015\u2212]")
 
 
 @lru_cache(maxsize=20_000)
 def fold(text: str) -> str:
     """What is left of a name without letter case, spaces, and the differences of width and of composed accents."""
-    return _DASHES.sub("-", _UNSEEN.sub("", unicodedata.normalize("NFKC", text))).casefold()
+    return as_it_looks(text).replace(" ", "").casefold()
 
 
 class Names:
@@ -49,15 +47,20 @@ class Names:
         return iter(self._names)
 
     def __contains__(self, cell: Cell | None) -> bool:
-        return cell is not None and fold(as_text(cell)) in self._alike
+        return cell is not None and bool(self._fitting(cell))
+
+    def _fitting(self, cell: Cell) -> list[str]:
+        """By what a cell shows, or else by the number that it holds."""
+        held = float(cell) if isinstance(cell, float) else cell
+        return self._alike.get(fold(as_text(cell))) or self._alike.get(fold(as_text(held)), [])
 
     def match(self, cell: Cell) -> str:
         """The known name that the cell means, or a `CellError`."""
         text = as_text(cell)
-        for spelling in (str(cell), text):
+        for spelling in (cell if isinstance(cell, str) else text, text):
             if spelling in self._names:
                 return spelling
-        alike = self._alike.get(fold(text), [])
+        alike = self._fitting(cell)
         if len(alike) > 1:
             raise CellError(f"{self._kind} {quote(text)} could be {join(map(quote, alike), 'or')}; spell it exactly")
         if not alike:

@@ -61,9 +61,10 @@ class NumberReader:
             if len(found := readings(text)) == 1:
                 [self._mark], self._reason = found, f"row {row} has {quote(text)}"
                 return
-        # Beside a plain 790, the last 0 of 1.050 is no habit of writing three decimals: it may be thousands after all.
-        padded = any(re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", text) for _, text in texts)
-        if not (padded and any(re.fullmatch(r"\d{2,3}", text) for _, text in texts)):
+        # 2.150 is more often 2,150 than three decimals. So is 120.500 beside a plain 790, which shows no such habit.
+        dotted = [text for _, text in texts if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
+        plain = any(re.fullmatch(r"\d{2,3}", text) for _, text in texts)
+        if not any(text[1] == "." or (text[-1] == "0" and (plain or text[2] == ".")) for text in dotted):
             self._mark = usual
 
     def read(self, cell: Cell) -> float:

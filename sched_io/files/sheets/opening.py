@@ -31,6 +31,10 @@ def open_sheets(
     content: bytes, name: str, options: ReadOptions, layouts: Sequence[Layout], known: Mapping[str, Names]
 ) -> list[Sheet]:
     """A workbook's sheets, or a CSV file as one. The expected headers and names help to tell its encoding."""
+    if content.startswith(b"PK\x03\x04") and b"META-INF/manifest.xml" in content:
+        from sched_io.files.sheets.ods_reader import read_ods
+
+        return read_ods(content, name, options.sheet)
     if content.startswith(b"PK\x03\x04"):
         return read_xlsx(content, name, options.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

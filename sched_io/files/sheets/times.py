@@ -126,14 +126,16 @@ class TimeReader:
     def __init__(self, cells: Iterable[Cell], order: str | None, near: datetime | None) -> None:
         self._orders = {order.lower()} if order else {"dmy", "mdy", "ymd"}
         self._reason = "--date-order" if order else "the table's other dates"
+        self._typed: Cell | None = None  #: a date that a spreadsheet left as text, with its day and month in doubt
         for cell in cells:
             found = readings(cell)
+            self._typed = cell if found.keys() & {"dmy", "mdy"} else self._typed
             likely = {order for order, moment in found.items() if near and abs(moment.year - near.year) <= 1}
             self._orders = self._orders & (likely or set(found)) or self._orders
 
-    def read(self, cell: Cell, zone: tzinfo, *, is_end: bool = False) -> datetime:
+    def read(self, cell: Cell, zone: tzinfo, *, is_end: bool = False, days_later: int = 0) -> datetime:
         """The instant in UTC, or a `CellError`. A time without an offset is in ``zone``."""
-        moment = self._moment(cell)
+        moment = self._moment(cell) + timedelta(days=days_later)
         if moment.year not in YEARS:
             raise CellError(f"{quote(cell)} is not between {YEARS[0]} and {YEARS[-1]}; correct the year")
         if not isinstance(moment, datetime):
@@ -146,6 +148,15 @@ class TimeReader:
         found = readings(cell)
         if not found:
             raise CellError(f"{quote(cell)} is not a date with its year and time; {_EXAMPLE}")
+        if (
+            self._typed
+            and (isinstance(cell, date) or _SERIAL.fullmatch(as_text(cell)))
+            and (day := found["any"]).month != day.day <= 12
+        ):
+            raise CellError(
+                f"is {day.day} {day:%B %Y}, but {quote(self._typed)} is text, so a spreadsheet may have swapped day "
+                "and month; write them all like 2026-07-06 08:00"
+            )
         fitting = {order: moment for order, moment in found.items() if order in self._orders or order == "any"}
         if not fitting:
             raise CellError(f"{quote(cell)} has day and month in another order than {self._reason}; {_EXAMPLE}")

@@ -15,7 +15,7 @@ from sched_io.files.options import ReadOptions
 from sched_io.files.sheets import hints, numbers, times
 from sched_io.files.sheets.body import left_out
 from sched_io.files.sheets.entries import Entry, RawTable, Record
-from sched_io.files.sheets.headers import Field, Header, with_unit, words
+from sched_io.files.sheets.headers import Field, Header, parse_header, with_unit, words
 from sched_io.files.sheets.model import Cell, CellError, Labelled, Unreadable, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import Unit, plain, split_units
@@ -54,11 +54,11 @@ def read_values(table: RawTable, context: Context) -> list[ReadRow]:
     reader = _Reader(table, context)
     rows, problems = [], []
     for record in table.records:
-        place, values = table.sheet.at(record.row), {}
+        place, values = table.sheet.at(record.row), dict[str, Any]()
         for field in table.layout.fields:
             try:
                 if (value := reader.read(field, record.entries.get(field))) is not None:
-                    values[field.name] = value
+                    values[field.name] = reader.after_start(field, record, values) or value
             except CellError as error:
                 problems.append(f"{table.sheet.place} row {record.row_number(field)}: {error}")
         rows.append(ReadRow(place, record.row.number, values))
@@ -67,8 +67,6 @@ def read_values(table: RawTable, context: Context) -> list[ReadRow]:
     table.notes.extend(left_out(table.sheet, [record.row for record in table.totals], "a total"))
     if len(table.totals) == 1:
         table.notes.extend(reader.doubt_total(table.totals[0], rows))
-    if hidden := [record.row for record in table.records if record.row.hidden]:
-        table.notes.append(f"{table.sheet.at(hidden[0])}: hidden rows such as this one were read too")
     return rows
 
 
@@ -105,8 +103,8 @@ class _Reader:
                 raise CellError(f"{field.name} is empty; fill it in")
             return None
         cell, label = entry.cell, shorten(entry.header.text)
-        if isinstance(cell, Unreadable):
-            raise CellError(f"{label} {cell.why}")
+        if isinstance(cell, Unreadable) or entry.doubt:
+            raise CellError(f"{label} {entry.doubt or cell}")
         if field.kind == "text":
             return self._text(field, cell)
         if not field.required and _NOTHING.fullmatch(as_text(cell)):
@@ -115,6 +113,17 @@ class _Reader:
             return self._instant(field, entry) if field.kind == "instant" else self._number(field, entry)
         except CellError as error:
             raise CellError(f"{label} {error}") from None
+
+    def after_start(self, field: Field, record: Record, earlier: Mapping[str, Any]) -> datetime | None:
+        """An end such as 02:00, after a start at 22:00 on the row's one date, is on the next day."""
+        entry, starts = record.entries[field], [value for value in earlier.values() if isinstance(value, datetime)]
+        if not (field.is_end and entry.day_is_shared and starts):
+            return None
+        zone = self._zone(entry.header) or self.context.zone
+        if self.times.read(entry.cell, zone) > starts[-1]:
+            return None
+        self.table.notes.append(f"{self.table.sheet.at(record.row)}: it runs over midnight, and ends on the next day")
+        return self.times.read(entry.cell, zone, days_later=1)
 
     def doubt_total(self, total: Record, rows: list[ReadRow]) -> list[str]:
         """A note if the totals row is not the sum of the volumes, which suggests that a row was lost."""
@@ -168,9 +177,17 @@ class _Reader:
 
     def _number(self, field: Field, entry: Entry) -> float | int:
         cell, header = entry.cell, entry.header
-        if isinstance(cell, Labelled) and not header.units:
+        if isinstance(cell, Labelled) and cell.unit and not header.units:
             header = with_unit(header, cell.unit)
         factor = self._factor(field, header)
+        if (
+            isinstance(cell, Labelled)
+            and cell.unit
+            and self._factor(field, with_unit(parse_header(field.name.rpartition("_")[0]), cell.unit)) != factor
+        ):
+            raise CellError(
+                f"{quote(as_text(cell))} is shown in {quote(cell.unit)}, unlike its header; correct one of them"
+            )
         if entry.merged and field.name == "volume_m3":
             raise CellError(f"{quote(as_text(cell))} is one merged cell for several; give each its own figure")
         if isinstance(cell, timedelta) and field.unit == "h":

@@ -1,21 +1,28 @@
-"""What the two formats of workbook share: choosing sheets, merged cells, and what a cell's format says of its value."""
+"""What the formats of workbook share: the limits, choosing sheets, and merged cells."""
 
+import io
 import re
+import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
-from functools import lru_cache
 
 from sched_core import InputError
 from sched_core.wording import join, quote
-from sched_io.files.sheets.model import MAX_CELLS, Labelled, Row, Sheet
+from sched_io.files.sheets.model import MAX_CELLS, MAX_ROWS, Row, Sheet
 from sched_io.files.sheets.names import fold
-from sched_io.files.sheets.units import plain, split_units
 
 MAX_SHEETS = 200
 SAVE_AS = "open it in a spreadsheet and save it as .xlsx or CSV"
 MAKE_SMALLER = "copy the table into a new workbook, or split it"
+MAX_UNPACKED_BYTES = 100_000_000
+MAX_PARTS = 2000
+MAX_ELEMENTS = 4 * MAX_CELLS  #: of XML, as the time to parse grows with these and not with the bytes
+MAX_ELEMENTS_BESIDE_CELLS = 500_000  #: in one part, such as the styles, which are far slower to parse
+
+_CELL_TAG = re.compile(rb"<(?:\w{1,9}:)?c[ >]")
+_ROW_END = re.compile(rb"</(?:\w{1,9}:)?row>")
 
 Area = tuple[range, range]  #: of merged cells: its row numbers and its columns
 
@@ -54,19 +61,35 @@ def as_shown(moment: datetime, number_format: str) -> date:
     return moment if moment.time() != time() or "h" in number_format.lower() else moment.date()
 
 
-def with_label(figure: float, number_format: str) -> float:
-    """The number, marked with the unit that its cell shows, if it shows one."""
-    if unit := _unit_shown(number_format):
-        figure = Labelled(figure)
-        figure.unit = unit
-    return figure
+def check_packed(content: bytes, place: str) -> None:
+    """Refuse a zipped workbook that is beyond the limits, before any of it is parsed."""
 
+    def within(count: int, limit: int, what: str) -> None:
+        if count > limit:
+            raise InputError(f"{place}: unpacked, it has more than the limit of {limit:,} {what}; {MAKE_SMALLER}")
 
-@lru_cache(maxsize=1000)
-def _unit_shown(number_format: str) -> str:
-    literals = re.findall(r'"([^"]*)"|\\(.)|_.|(%)', number_format.partition(";")[0])
-    text = "".join(part for literal in literals for part in literal).strip()
-    return text if split_units(plain(f"({text})"))[1] else ""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = archive.infolist()
+        within(len(parts), MAX_PARTS, "parts")
+        within(sum(part.file_size for part in parts), MAX_UNPACKED_BYTES, "bytes")
+        cells = rows = elements = 0
+        for part in parts:
+            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise zipfile.BadZipFile("no spreadsheet packs like this, and such a part unpacks without bound")
+            with archive.open(part) as file:
+                xml = file.read(part.file_size)  # never more than was declared
+            if b"<!ENTITY" in xml.replace(b"\0", b""):
+                raise zipfile.BadZipFile("no spreadsheet declares entities, and they expand without bound")
+            count = xml.count(b"<") - xml.count(b"</")
+            elements += count
+            within(elements, MAX_ELEMENTS, "pieces of content and formatting")
+            if b"sheetData" in xml:
+                rows += len(_ROW_END.findall(xml))
+                within(rows, MAX_ROWS, "rows, formatted ones included")
+                cells += len(_CELL_TAG.findall(xml))
+                within(cells, MAX_CELLS, "cells, formatted ones included")
+            else:
+                within(count, MAX_ELEMENTS_BESIDE_CELLS, "styles or texts")
 
 
 def _unmerged(rows: list[Row], areas: Iterable[Area], place: str) -> list[Row]:
@@ -75,6 +98,9 @@ def _unmerged(rows: list[Row], areas: Iterable[Area], place: str) -> list[Row]:
     room = MAX_CELLS
     for down, across in areas:
         first, end = bisect_left(numbers, down[0]), bisect_right(numbers, down[-1])
+        for row in rows[first:end]:  # what lies under a merged cell cannot be seen
+            for column in [c for c in row.cells if c in across and (row.number, c) != (down[0], across[0])]:
+                del row.cells[column]
         if first == end or numbers[first] != down[0] or across[0] not in rows[first].cells:
             continue
         value = rows[first].cells[across[0]]
@@ -86,4 +112,4 @@ def _unmerged(rows: list[Row], areas: Iterable[Area], place: str) -> list[Row]:
             copies = frozenset(columns[1:] if n == first else columns)
             rows[n].cells.update(dict.fromkeys(copies, value))
             rows[n] = replace(rows[n], merged=rows[n].merged | copies)
-    return rows
+    return [row for row in rows if row.cells]

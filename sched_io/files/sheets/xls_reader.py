@@ -3,13 +3,16 @@
 import io
 from datetime import timedelta
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 import xlrd
 from openpyxl.styles.numbers import is_timedelta_format
 
 from sched_core import InputError
+from sched_io.files.sheets import looks
 from sched_io.files.sheets.model import MAX_CELLS, Cell, Row, Sheet, Unreadable
-from sched_io.files.sheets.workbook import MAKE_SMALLER, SAVE_AS, Area, Tab, as_shown, read_tabs, with_label
+from sched_io.files.sheets.workbook import MAKE_SMALLER, SAVE_AS, Area, Tab, as_shown, read_tabs
 
 _LAST_DAY = 2_900_000  # as a spreadsheet counts days, near the end of the calendar
 
@@ -36,9 +39,31 @@ def _rows(book: xlrd.Book, index: int, place: str) -> tuple[list[Row], list[Area
     for n in range(page.nrows):
         cells = {column: value for column, cell in enumerate(page.row(n)) if (value := _value(book, cell)) is not None}
         if cells:
-            rows.append(Row(n + 1, cells, hidden=n in page.rowinfo_map and bool(page.rowinfo_map[n].hidden)))
+            doubts = {column: doubt for column in cells if (doubt := _doubt(book, page, n, column))}
+            rows.append(Row(n + 1, cells, doubts=doubts))
     book.unload_sheet(index)
     return rows, [(range(top + 1, bottom + 1), range(left, right)) for top, bottom, left, right in page.merged_cells]
+
+
+def _doubt(book: Any, page: Any, n: int, column: int) -> str | None:
+    if n in page.rowinfo_map and page.rowinfo_map[n].hidden:
+        return looks.HIDDEN_ROW
+    if column in page.colinfo_map and page.colinfo_map[column].hidden:
+        return looks.HIDDEN_COLUMN
+    value, style = page.cell_value(n, column), book.xf_list[page.cell_xf_index(n, column)]
+    paper = book.colour_map.get(style.background.pattern_colour_index) if style.background.fill_pattern else (255,) * 3
+    starts = [(0, style.font_index), *page.rich_text_runlist_map.get((n, column), ()), (None, 0)]
+    runs = (
+        looks.Run(
+            str(value)[start:end],
+            font.struck_out,
+            font.escapement,
+            bool(paper) and book.colour_map.get(font.colour_index) == paper,
+        )
+        for (start, index), (end, _) in pairwise(starts)
+        for font in [book.font_list[index]]
+    )
+    return looks.doubt_of(runs) or looks.doubt_of_format(value, book.format_map[style.format_key].format_str or "")
 
 
 def _value(book: xlrd.Book, cell: xlrd.sheet.Cell) -> Cell | None:
@@ -52,4 +77,4 @@ def _value(book: xlrd.Book, cell: xlrd.sheet.Cell) -> Cell | None:
             return timedelta(days=cell.value)
         moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
         return moment.time() if cell.value < 1 else as_shown(moment, shown)
-    return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else with_label(float(cell.value), shown)
+    return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else looks.under_format(float(cell.value), shown)
