@@ -63,11 +63,11 @@ class _Depot:
                 self.batch, self.rate_m3h = None, 0.0
 
 
-def live(site: Site, error: float, seed: int) -> Lived:
+def live(site: Site, error: float, seed: int, days: int | None = None) -> Lived:
     """Plan each morning until the case's horizon. Each day, each flow is off by a share of up to ``error``."""
     case, rng = site.case, random.Random(seed)
     lived, heads, injected_m3 = Lived(case), dict(case.heads_m3), Counter()
-    for day_h in range(0, int(case.horizon_h), 24):
+    for day_h in range(0, int(case.horizon_h), 24)[:days]:
         lived.records.append(record := site.run(day_h))
         orders = all_orders(sheets(Scene.of(record)))
         depots = [

@@ -38,7 +38,7 @@ def load_examples(database: Database, today: bool) -> None:
 def template(line: str) -> Case:
     """A small line that starts now, in this machine's zone, for a user to overwrite with their own."""
     zone = machine_zone()
-    start = datetime.now(UTC).astimezone(zone).replace(minute=0, second=0, microsecond=0)
+    start = datetime.now(UTC).astimezone(zone).replace(second=0, microsecond=0)
     name = zone.key if zone else None
     case = example("summer")
     depots = (replace(station, interface_margin_m3=40.0, grade_margin_m3=15.0) for station in case.stations[1:-1])

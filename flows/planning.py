@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from flows.watch import watched
 from sched_core import Case, NoPlanError, Plan, solve
+from sched_io.expectations.folder import read_suites
 from sched_io.settings import load_settings
 from sched_run.carry.history import Snapshot
 from sched_run.carry.room import with_hold_restarted
@@ -12,7 +13,8 @@ from sched_run.steps import Checked, prepare
 
 def judge(snapshot: Snapshot) -> Checked:
     """Validate a snapshot and cut its case out of it."""
-    return prepare(snapshot, load_settings().measurement_tolerance_m3)
+    settings = load_settings()
+    return prepare(snapshot, settings.measurement_tolerance_m3, read_suites(settings.suites_dir))
 
 
 def search(checked: Checked) -> Plan | str | None:

@@ -23,6 +23,8 @@ from sched_core import OfftakeError, Plan
 from sched_io.alerts import delivery
 from sched_io.alerts.channels import Channels
 from sched_io.database import Database, DatabaseUnavailable, Drafter
+from sched_io.expectations.data_docs import write_data_docs
+from sched_io.expectations.folder import read_suites
 from sched_io.files.atomic import write_atomically
 from sched_io.report import write_report
 from sched_io.settings import load_settings
@@ -77,7 +79,22 @@ def _database() -> Database:
 
 def _drafter() -> Drafter | None:
     settings = load_settings()
-    return partial(delivery.draft_digest, threshold_m3=settings.deviation_alert_m3) if settings.alert_urls else None
+
+    def report_of(record: RunRecord) -> str | None:
+        if settings.report_url and settings.report_dir:
+            return f"{settings.report_url.rstrip('/')}/{_report_name(record).as_posix()}"
+        return (
+            str(Path(settings.report_dir).expanduser().absolute() / _report_name(record))
+            if settings.report_dir
+            else None
+        )
+
+    drafter = partial(delivery.draft_digest, threshold_m3=settings.deviation_alert_m3, report_of=report_of)
+    return drafter if settings.alert_urls else None
+
+
+def _report_name(record: RunRecord) -> Path:
+    return Path(safe_name(record.line), f"{record.local_time(0):%Y-%m-%d}-run-{record.run_id}.html")
 
 
 @_step
@@ -141,10 +158,16 @@ def send_failure(record: RunRecord) -> None:
 
 
 @_step
-def save_report(record: RunRecord, folder: Path) -> Path:
+def save_data_docs(record: RunRecord, checked: Checked, folder: Path) -> Path:
+    """Write Data Docs for the suites that the run validated, beside its report."""
+    return write_data_docs(checked.validations, record.line, folder / _report_name(record).with_suffix(".checks"))
+
+
+@_step
+def save_report(record: RunRecord, folder: Path, data_docs: Path | None) -> Path:
     """Write the run's report, and a copy under a name that never changes if its plan is the current one."""
-    path = folder / safe_name(record.line) / f"{record.local_time(0):%Y-%m-%d}-run-{record.run_id}.html"
-    write_report(record, path)
+    path = folder / _report_name(record)
+    write_report(record, path, data_docs.relative_to(path.parent).as_posix() if data_docs else None)
     if record.is_current:
         write_atomically(path.with_name("current.html"), path.read_bytes())
     return path
@@ -154,20 +177,21 @@ def save_report(record: RunRecord, folder: Path) -> Path:
 def plan_line(line: str, as_of: datetime) -> Outcome:
     """Run one line from start to end. Whatever goes wrong is in the outcome, so that other lines go on."""
     with ExitStack() as held:
-        run_id = None
+        run_id, checked = None, None
         try:
             patient(lock)(line, held)
             run_id = patient(start)(line, as_of)
             snapshot = patient(pull)(line, as_of)
-            accepted = check_rows(_whole(snapshot))
+            settings = load_settings()
+            accepted = check_rows(_whole(snapshot), _whole(read_suites(settings.suites_dir)))
             carried = carry_forward(_whole(accepted))
-            checked = check_case(_whole(accepted), _whole(carried), load_settings().measurement_tolerance_m3)
+            checked = check_case(_whole(accepted), _whole(carried), settings.measurement_tolerance_m3)
             plan = solve(_whole(checked))
-            record = find_outcomes(_whole(checked), _whole(plan))
+            record = find_outcomes(_whole(checked), _whole(plan), settings.deviation_alert_m3)
             record = patient(publish)(run_id, _whole(record), _whole(checked))
         except Exception as error:
             record = _failure(line, as_of, run_id, describe(error))
-        return announce(record)
+        return announce(record, checked)
 
 
 def _failure(line: str, as_of: datetime, run_id: int | None, message: str) -> RunRecord:
@@ -179,7 +203,7 @@ def _failure(line: str, as_of: datetime, run_id: int | None, message: str) -> Ru
     return RunRecord(run_id=None, line=line, as_of=as_of, status="failed", message=message)
 
 
-def announce(record: RunRecord) -> Outcome:
+def announce(record: RunRecord, checked: Checked | None = None) -> Outcome:
     """Digest, report and artifacts. Each is tried whatever became of the others."""
     settings, outcome = load_settings(), Outcome(record)
 
@@ -198,8 +222,12 @@ def announce(record: RunRecord) -> Outcome:
                 _retrying(send_digests, settings.alert_retry_delays_s)(record.line)
     if record.run_id is not None:
         if settings.report_dir:
+            folder, data_docs = Path(settings.report_dir).expanduser(), None
+            if settings.data_docs and checked:
+                with attempt("No Data Docs"):
+                    data_docs = save_data_docs(_whole(record), _whole(checked), folder)
             with attempt("No report"):
-                outcome.report = save_report(_whole(record), Path(settings.report_dir).expanduser())
+                outcome.report = save_report(_whole(record), folder, data_docs)
         with attempt("No artifacts in Prefect"):
             artifacts.create_artifacts(record)
     return outcome

@@ -92,6 +92,11 @@ class Demand:
     latest_h: float | None = None
     delivered_m3: float | None = None
 
+    @property
+    def total_m3(self) -> float:
+        """With what was delivered before hour 0: the figure that people know, and type."""
+        return self.volume_m3 + (self.delivered_m3 or 0.0)
+
 
 @dataclass(frozen=True)
 class Outage:

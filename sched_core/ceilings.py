@@ -16,6 +16,8 @@ from sched_core.model.arrays import Floats
 from sched_core.model.line import Line
 from sched_core.times import moment
 
+_WORTH_COUNTING = 3  #: a rough ceiling of more times the demand is not refined
+
 
 @dataclass(frozen=True)
 class Ceiling:
@@ -60,12 +62,10 @@ def batch_supplies(case: Case) -> list[Supply]:
             who = "stations" if last == len(demands) - 1 else f"the stations up to {names[-1]}"
             where = "is injected" if head <= 0 else f"is still to pass {names[-1]}"
             excess = asked[last] - there[last]
-            verdict = (
-                f"but {m3(there[last])} {where}, {m3(excess)} too much"
-                if excess > 0
-                else f"and {m3(there[last])} {where}"
-            )
-            sentence = f"{batch} ({case.product_of[batch]}): {who} ask for {m3(asked[last])} {verdict}"
+            had = sum(demand.delivered_m3 or 0.0 for demand in demands[: last + 1])
+            supply = f"{m3(there[last])} {where}" + f" after the {m3(had)} that they have had" * (had > 0)
+            verdict = f"but {supply}, {m3(excess)} too much" if excess > 0 else f"and {supply}"
+            sentence = f"{batch} ({case.product_of[batch]}): {who} ask for {m3(asked[last] + had)} {verdict}"
             supplies.append(
                 Supply(batch, case.product_of[batch], names, float(asked[last]), float(there[last]), sentence)
             )
@@ -87,7 +87,7 @@ def demand_ceilings(case: Case, planned_m3: Mapping[tuple[str, str], float] | No
             at_most_m3, rule, why = _Passage(arrivals, demand).ceiling(stored_m3[tank])
             taken_m3 = at_most_m3 if planned_m3 is None else planned_m3.get((demand.station, demand.batch), 0.0)
             stored_m3[tank] += min(taken_m3, demand.volume_m3)
-            sentence = f"{demand.station} asks for {m3(demand.volume_m3)} of {demand.batch}, but {why}"
+            sentence = f"{demand.station} asks for {m3(demand.total_m3)} of {demand.batch}, but {why}"
             ceilings.append(Ceiling(demand.station, demand.batch, demand.volume_m3, at_most_m3, rule, sentence))
     return ceilings
 
@@ -122,16 +122,51 @@ class _Passage:
         _, rule, why = limits[int(drops.argmax() if drops.any() else volumes.argmin())]
         if np.isinf(self.to_h) and not self.closes:
             # Tomorrow's plan may serve the rest, so only what holds for the whole passage is a fault of the demand.
-            longest = self._longest_passage_h(self.size)
+            longest = min(self._longest_passage_h(self.size), self._useful_passage_h())
             whole = self.top * line.unit_m3 * longest
             if self.batch == len(line.head) - 1 or whole >= demand.volume_m3:
-                return float(volumes[-1]), "beyond_horizon", f"at most {m3(volumes[-1])} fits before the horizon"
-            return whole, "station_max_rate", f"{self._top_rate(longest)}, so at most {m3(whole)} can be drawn"
-        return float(volumes[-1]), rule, f"{why}, so at most {m3(volumes[-1])} can be drawn"
+                return (
+                    float(volumes[-1]),
+                    "beyond_horizon",
+                    f"at most {self._in_all(volumes[-1])} fits before the horizon",
+                )
+            return (
+                whole,
+                "station_max_rate",
+                f"{self._top_rate(longest)}, so at most {self._in_all(whole)} can be drawn",
+            )
+        return float(volumes[-1]), rule, f"{why}, so at most {self._in_all(volumes[-1])} can be drawn"
+
+    def _in_all(self, volume_m3: float) -> str:
+        had = self.demand.delivered_m3 or 0.0
+        return f"{m3(volume_m3 + had)}, with the {m3(had)} delivered," if had else m3(volume_m3)
+
+    def _useful_passage_h(self) -> float:
+        """Running hours until the tail comes, if stations upstream slow it only as far as leaves the top rate.
+
+        To slow it more takes more from the station than it gives. Infinite if the tail may not come in the horizon.
+        """
+        line, operations, marks = self.line, self.line.operations, self.line.periods.marks
+        if self.batch + 1 == len(line.head) or np.isinf(self.from_h):
+            return np.inf
+        grid = np.union1d(np.linspace(0, marks[-1], 8 * int(marks[-1]) + 50), marks)
+        rate, hours = line.periods.rate[np.searchsorted(marks, grid[:-1], "right") - 1], np.diff(grid)
+        behind = np.flatnonzero((operations.station < self.station) & (operations.batch > self.batch))
+        since = np.full(line.depots + 1, np.inf)
+        np.minimum.at(since, operations.station[behind], self.arrivals.earliest[operations.passage[behind]])
+        able = (grid[1:, None] > since) @ line.limits.max_draw
+        here = np.flatnonzero((grid[:-1] >= self.arrivals.latest[self.passage]) & (grid[:-1] < self.to_h))
+        floors = self.arrivals.sure_floors(grid[here], grid[here + 1], np.full(len(here), self.passage))
+        slowing = np.minimum(able, rate)
+        slowing[here] = slowing[here].clip(0, (rate[here] - floors[:, self.station :].max(axis=1) - self.top).clip(0))
+        drawn = np.minimum(np.cumsum(slowing * hours), operations.wanted[behind].sum())
+        arrived = np.cumsum(rate * hours) - drawn >= line.position[self.station] - line.head[self.batch + 1]
+        passing = (grid[1:] > self.from_h) & (rate > 0) & (np.arange(len(rate)) <= arrived.argmax())
+        return float(hours[passing].sum()) if arrived.any() else np.inf
 
     def _top_rate(self, hours: float) -> str:
         top = figure(self.top * self.line.unit_m3)
-        return f"its top rate is {top} m3/h and the batch passes for at most {hours:,.1f} h"
+        return f"its top rate is {top} m3/h and the batch passes for at most {hours:,.1f} h at a flow that allows it"
 
     def _limits(self, stored_m3: float) -> list[tuple[float, str, str]]:
         """Ceilings as one rule after another is added."""
@@ -161,6 +196,8 @@ class _Passage:
         window = f"its window, {opens} to {closes}, holds at most {hours @ inside:,.1f} h of the batch's passage"
         outage = f"an outage closes the station for {hours @ (inside & ~is_open):,.1f} h when the batch may pass"
         longest = min(float(hours.sum()), self._longest_passage_h(self.size))
+        if self.top * longest < _WORTH_COUNTING * demand.volume_m3 / unit:
+            longest = min(longest, self._useful_passage_h())
         limits = [
             (self.top * longest * unit, "station_max_rate", self._top_rate(longest)),
             (

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from sched_core.case import Case, Demand, InjectionRate
 from sched_core.ceilings import batch_supplies, demand_ceilings
 from sched_core.checks import check_case
-from sched_core.figures import MET_WITHIN_M3, figure, m3
+from sched_core.figures import figure, m3
 from sched_core.model.limits import rounding_m3
 from sched_core.model.line import Line
 from sched_core.plan import Offload, as_pumped, operations
@@ -18,6 +19,8 @@ from sched_core.verify import replay, share_in_margin
 _TIGHT = 1e-4  #: relative distance at which a limit counts as reached
 
 _WORTH_WAITING = 0.1  #: of a shortage: if less is still to come, a proved cause says more than the horizon does
+
+_SHARED = ("station_priority", "fair_share")
 
 _Cause = tuple[str, bool, str]
 
@@ -69,7 +72,8 @@ def explain(
 
 class _Inquiry:
     def __init__(self, case: Case, offloads: tuple[Offload, ...]) -> None:
-        self.case, self.offloads, self.limits = case, offloads, Line(case).limits
+        line = Line(case)
+        self.case, self.offloads, self.limits = case, offloads, line.limits
         self.rows = defaultdict(list, operations(offloads))
         result = replay(case, offloads)
         self.planned = defaultdict(float, result.offloaded_m3)
@@ -77,7 +81,7 @@ class _Inquiry:
         self.index = {station.name: i for i, station in enumerate(case.stations)}
         self.ceilings = {(ceiling.station, ceiling.batch): ceiling for ceiling in demand_ceilings(case, self.planned)}
         self.supplies = {supply.batch: supply for supply in batch_supplies(case)}
-        self.met_within_m3 = min(MET_WITHIN_M3, 1e-3 * max(rate.rate_m3h for rate in case.injection_rates)) or 1e-9
+        self.met_within_m3 = line.tolerance * line.unit_m3
         self.passages: dict[tuple[int, str], list[Stretch]] = defaultdict(list)
         for stretch in result.track.stretches:
             for place in enumerate(stretch.passing):
@@ -91,18 +95,25 @@ class _Inquiry:
             reason, proved, cause = self._surplus(demand) if gap > 0 else self._shortage(demand, -gap)
             sentence = f"{cause}." if proved else f"{cause}. This cause is not proved."
             if reason != "beyond_horizon":
-                sentence += f" {demand.station} could ask for {m3(planned)} instead."
+                sentence += (
+                    f" {demand.station} could ask for {self._to_type(planned + (demand.delivered_m3 or 0.0))} instead."
+                )
             attainable = planned
         product = self.case.product_of[demand.batch]
         return Deviation(
             demand.station, demand.batch, product, demand.volume_m3, planned, gap, reason, proved, sentence, attainable
         )
 
+    def _to_type(self, volume_m3: float) -> str:
+        """With as few decimals as leave a plan that gives this volume meeting it."""
+        near = (round(volume_m3, n) for n in range(9))
+        return f"{next((one for one in near if abs(one - volume_m3) < 0.95 * self.met_within_m3), volume_m3):,.12g} m3"
+
     def _rounding_m3(self, demand: Demand) -> float:
         rows, station = self.rows[demand.station, demand.batch], self.case.stations[self.index[demand.station]]
         rate = max((row.rate_m3h for row in rows), default=station.min_rate_m3h or 0.0)
         hours = sum(row.end_h - row.start_h for row in rows)
-        return float(rounding_m3(self.case, demand.volume_m3 + (demand.delivered_m3 or 0.0), rate, hours))
+        return float(rounding_m3(self.case, demand.total_m3, rate, hours))
 
     def _rank(self, station: str) -> int:
         return self.case.stations[self.index[station]].priority or self.index[station]
@@ -141,13 +152,58 @@ class _Inquiry:
             )
         if forced_m3 > self.met_within_m3 and (ceiling.rule != "segment_min_rate" or excess_m3 <= 0):
             rest = short_m3 - forced_m3
+            if rest > self.met_within_m3 and (split := self._split(demand, short_m3)):
+                return split[0], split[0] == ceiling.rule, f"{ceiling.explanation}. {split[1]}"
             more = f". The cause of the other {m3(rest)} is not proved" if rest > self.met_within_m3 else ""
             return ceiling.rule, True, ceiling.explanation + more
         if supply and excess_m3 > self.met_within_m3:
             return self._contested(
                 demand, f"{supply.explanation}, and the minimum flow must pass on while they draw", True
             )
-        return self._room_rule(demand, short_m3) or self._limit_reached(demand)
+        if cause := self._room_rule(demand, short_m3) or self._full_tank(demand):
+            return cause
+        reason, proved, sentence = self._limit_reached(demand)
+        if split := self._split(demand, short_m3):
+            return (reason, proved, f"{sentence}. {split[1]}") if reason in _SHARED else (split[0], False, split[1])
+        return reason, proved, sentence
+
+    def _split(self, demand: Demand, short_m3: float) -> tuple[str, str] | None:
+        """The largest of a shortage's causes in this plan, and a sentence with them all. None if there is but one.
+
+        Each limit bears what it keeps the station under its top rate. What even that rate could not draw is its own.
+        """
+        i = self.index[demand.station]
+        top, parts, passage_h = (
+            self.case.stations[i].max_rate_m3h or 0.0,
+            defaultdict[tuple[str, str], float](float),
+            0.0,
+        )
+        opens, closes = (min(hour, self.case.horizon_h) for hour in self.limits.clock.window(demand))
+        cuts = [
+            opens,
+            closes,
+            *(h for o in self.case.outages if o.station == demand.station for h in (o.from_h, o.to_h)),
+        ]
+        for stretch in (stretch for stretch in self.passages[i, demand.batch] if stretch.flows_m3h[0] > 0):
+            inside = sorted({stretch.start_h, stretch.end_h, *(h for h in cuts if stretch.start_h < h < stretch.end_h)})
+            for from_h, to_h in pairwise(inside):
+                cause = self._limit_in(stretch, demand, (from_h + to_h) / 2)
+                parts[cause] += (top - stretch.flows_m3h[i - 1] + stretch.flows_m3h[i]) * (to_h - from_h)
+                passage_h += to_h - from_h
+        scale = min(1.0, short_m3 / (sum(parts.values()) or 1.0))
+        shares = {cause: volume * scale for cause, volume in parts.items() if cause[0] != "station_max_rate"}
+        too_slow = f"its top rate of {figure(top)} m3/h is too low for the {passage_h:,.1f} h that the batch passes"
+        shares["station_max_rate", too_slow] = short_m3 - sum(shares.values())
+        largest = sorted(
+            ((volume, *cause) for cause, volume in shares.items() if volume > 0.02 * short_m3), reverse=True
+        )
+        if len(largest) < 2 or largest[0][1] == "unproved" or self._full_tank(demand):
+            return None
+        told = (
+            f"{m3(volume)} as {why or 'it stands clear of interfaces or gives way to others'}"
+            for volume, _, why in largest
+        )
+        return largest[0][1], f"In this plan it lacks {'; '.join(told)}"
 
     def _still_to_come(self, demand: Demand) -> float | None:
         """What a later plan could still offer of the batch, or None if the demand's time is over."""
@@ -181,7 +237,7 @@ class _Inquiry:
             return "station_priority", over_demanded, f"{cause}. Higher priority goes first: {', '.join(betters)}"
         if equals:
             delivered = demand.delivered_m3 or 0.0
-            share = (self.planned[demand.station, demand.batch] + delivered) / (demand.volume_m3 + delivered)
+            share = (self.planned[demand.station, demand.batch] + delivered) / demand.total_m3
             return "fair_share", over_demanded, f"{cause}. It shares with {', '.join(equals)} and gets {share:.1%}"
         return reason, over_demanded, cause
 
@@ -240,8 +296,6 @@ class _Inquiry:
     def _limit_reached(self, demand: Demand) -> _Cause:
         """No argument proves a cause, so name the limit that this plan runs into for longest."""
         case, i = self.case, self.index[demand.station]
-        if full := self._full_tank(demand):
-            return full
         hours: dict[tuple[str, str], float] = defaultdict(float)
         passage = [stretch for stretch in self.passages[i, demand.batch] if stretch.flows_m3h[0] > 0]
         for stretch in passage:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,7 @@ from sched_core.verify import Replay, replay
 
 _SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
 _OBSTACLES_SHOWN = 5
+_RESTARTS = 6
 _POLISHINGS = 6, 20  #: the fewest and the most
 
 
@@ -149,8 +151,12 @@ class _Search:
                 if previous:
                     self._begin_steady(previous)
             if not (steady.nearly_met if self.case.has_room_rules else steady.met):
-                steady.from_schedule(offloads_of(schedule))
-                steady.repair()
+                steady.start_again(partial(steady.from_schedule, offloads_of(schedule)))
+            # The colony has shown that the flow limits can be kept, so it is worth looking for a legal plan for longer.
+            for n in range(_RESTARTS * self.case.has_room_rules):
+                if steady.best is None and not self.effort.must_stop():
+                    starts = partial(steady.from_scratch, 0.5), partial(steady.from_schedule, offloads_of(schedule))
+                    steady.start_again(starts[n % 2])
         if self.case.has_room_rules:
             self._make_legal()
             steady.polish(int(np.clip(len(self.line.operations) // 3, *_POLISHINGS)))

@@ -12,9 +12,9 @@ _LISTED = 8
 _LONGEST_VALUE = 60
 
 
-def shorten(text: str) -> str:
+def shorten(text: str, longest: int = _LONGEST_VALUE) -> str:
     """Text from a file, cut to fit a message and with its control characters spelled out."""
-    cut = text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
+    cut = text if len(text) <= longest else text[: longest - 3] + "..."
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in cut)
 
 

@@ -48,6 +48,9 @@ class Settings(BaseModel):
     measurement_tolerance_m3: NonNegativeFloat
     stale_after_h: PositiveFloat
     report_dir: str
+    report_url: str
+    suites_dir: str
+    data_docs: bool
     parallel_lines: PositiveInt
     dask: str
     method: Literal["guided", "paper"]

@@ -1,23 +1,26 @@
 """From a judged snapshot and its plan to the record of the run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from sched_core import Case, Plan, explain, replay
-from sched_core.figures import MET_WITHIN_M3, m3
+from sched_core.figures import MET_WITHIN_M3
 from sched_core.times import instant_at, show, zone_of
 from sched_core.tracking import tank_levels
 from sched_run.carry.changes import find_changes
+from sched_run.carry.cut import in_totals
 from sched_run.carry.room import with_hold_restarted
 from sched_run.quality.demands import describe_closed
 from sched_run.results import DemandOutcome, Finding, RunRecord
 from sched_run.steps import Checked, gravest_first
 
+DEFAULT_THRESHOLD_M3 = 50.0
+
 _EMPTY_M3 = 1e-6
 
 
-def outcomes(checked: Checked, plan: Plan | str | None = None) -> RunRecord:
+def outcomes(checked: Checked, plan: Plan | str | None = None, threshold_m3: float = DEFAULT_THRESHOLD_M3) -> RunRecord:
     """Put together what a run publishes. Nothing is written, so this is also the answer of a dry run.
 
     Parameters
@@ -26,6 +29,8 @@ def outcomes(checked: Checked, plan: Plan | str | None = None) -> RunRecord:
         The judged snapshot.
     plan
         The plan for its case, or why the search found none. None for a blocked run.
+    threshold_m3
+        Deviations raise alerts when they add up to more than this.
     """
     case = checked.case
     record = RunRecord(
@@ -46,17 +51,38 @@ def outcomes(checked: Checked, plan: Plan | str | None = None) -> RunRecord:
     if (eased := with_hold_restarted(case)) and replay(case, plan.offloads, plan.injection_rates).violations:
         findings.append(_hold_cut_short(case))
         case = eased
+    deviations = tuple(_deviations(checked, case, plan))
+    findings += _not_met(deviations, findings, threshold_m3)
     changes = find_changes(checked.as_of, checked.previous or (), plan.offloads, checked.product_of)
     return replace(
         record,
         status="planned",
         case=case,
         plan=plan,
-        deviations=tuple(_deviations(checked, case, plan)),
+        deviations=deviations,
         findings=gravest_first([*findings, *_dry_tanks(checked, case, plan)]),
         changes=() if checked.previous_run_id is None else changes,
         previous_run_id=checked.previous_run_id,
     )
+
+
+def _not_met(deviations: Sequence[DemandOutcome], findings: Sequence[Finding], threshold_m3: float) -> list[Finding]:
+    """A warning for each demand that is missed and that no check has foreseen, the worst first."""
+    missed = sorted((one for one in deviations if one.is_due_and_missed), key=lambda one: -abs(one.deviation_m3))
+    if sum(abs(one.deviation_m3) for one in missed) <= threshold_m3:
+        return []
+    return [
+        Finding(
+            "demand_not_met",
+            "warning",
+            one.headline + " " + one.explanation,
+            one.station,
+            one.batch,
+            repr(one.demanded_m3),
+        )
+        for one in missed
+        if not any(finding.foretells(one) for finding in findings)
+    ]
 
 
 def _hold_cut_short(case: Case) -> Finding:
@@ -69,7 +95,10 @@ def _hold_cut_short(case: Case) -> Finding:
 
 def _deviations(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutcome]:
     """The core speaks of the rest of each demand. People know the totals."""
-    explained = {(one.station, one.batch): one for one in explain(case, plan.offloads, plan.injection_rates)}
+    explained = {
+        (one.station, one.batch): one
+        for one in explain(in_totals(case, checked.accounts), plan.offloads, plan.injection_rates)
+    }
     for account in checked.accounts:
         delivered = account.delivered_m3
         outcome = DemandOutcome(
@@ -88,14 +117,13 @@ def _deviations(checked: Checked, case: Case, plan: Plan) -> Iterator[DemandOutc
         )
         if not outcome.closed:
             rest = explained[account.key]
-            earlier = f" These figures leave out the {m3(delivered)} already delivered."
             yield replace(
                 outcome,
                 planned_m3=rest.planned_m3,
                 deviation_m3=rest.planned_m3 - account.rest_m3,
                 reason=rest.reason,
                 proved=rest.proved,
-                explanation=rest.explanation + (earlier if rest.reason and delivered > MET_WITHIN_M3 else ""),
+                explanation=rest.explanation,
                 attainable_m3=None if rest.attainable_m3 is None else delivered + rest.attainable_m3,
             )
         elif abs(account.rest_m3) > MET_WITHIN_M3 + account.rounding_m3:

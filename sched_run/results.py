@@ -6,6 +6,7 @@ from datetime import UTC, datetime, tzinfo
 from typing import Literal
 
 from sched_core import Case, Plan
+from sched_core.figures import m3
 from sched_core.times import instant_at, parse_zone, zone_of
 
 Severity = Literal["warning", "error", "blocking"]
@@ -26,6 +27,13 @@ class Finding:
     batch: str | None = None
     #: The inputs behind it, for a message whose figures drift from day to day as the oil moves.
     facts: str | None = field(default=None, repr=False)
+
+    def foretells(self, outcome: "DemandOutcome") -> bool:
+        """Whether it says that this demand cannot be met."""
+        same = self.batch == outcome.batch and self.station in (None, outcome.station)
+        return same and self.check_name.startswith(
+            ("demand_exceeds", "demand_blocked", "demand_not_met", "batch_passed")
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -52,6 +60,19 @@ class DemandOutcome:
     #: Nothing more can be done: the operation is over, or the batch or the window has passed. A closed demand is
     #: not in the run's case and not in its plan's total deviation.
     closed: bool = False
+
+    @property
+    def is_due_and_missed(self) -> bool:
+        """Whether this plan misses it, and not only leaves it to a later one."""
+        return self.reason not in (None, "beyond_horizon") and not self.closed
+
+    @property
+    def headline(self) -> str:
+        """Such as ``A, B05 (diesel) is 678 m3 short of 1,500.``."""
+        amount = (
+            f"{m3(abs(self.deviation_m3))} {'short of' if self.deviation_m3 < 0 else 'over'} {m3(self.demanded_m3)}"
+        )
+        return f"{self.station}, {self.batch} ({self.product}) is {amount}."
 
 
 @dataclass(frozen=True)
@@ -89,12 +110,16 @@ class RunRecord:
     time_zone: str | None = None  #: as in ``lines.time_zone``
 
     @property
+    def later_m3(self) -> float:
+        """The part of the plan's total deviation that is only beyond its horizon. On a rolling one that is most."""
+        return sum(abs(outcome.deviation_m3) for outcome in self.deviations if outcome.reason == "beyond_horizon")
+
+    @property
     def deviation_text(self) -> str:
-        """The plan's total deviation, for a message. On a rolling horizon most of it is merely not yet due."""
+        """What the plan misses of what is due, for a message."""
         assert self.plan is not None
-        total = f"{self.plan.total_deviation_m3:,.0f} m3"
-        later_m3 = sum(abs(outcome.deviation_m3) for outcome in self.deviations if outcome.reason == "beyond_horizon")
-        return f"{total}, of which {later_m3:,.0f} m3 is left for later plans" if later_m3 else total
+        due = f"{max(0.0, self.plan.total_deviation_m3 - self.later_m3):,.0f} m3"
+        return f"{due}, beside {self.later_m3:,.0f} m3 that is left for later plans" if self.later_m3 else due
 
     @property
     def zone(self) -> tzinfo:

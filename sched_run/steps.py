@@ -1,11 +1,12 @@
 """The steps from a snapshot to the case to solve: check the rows, carry the line forward, check the case."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
 from sched_core import Case, InputError, Offload, checks
-from sched_run.carry.cut import Account, current_rows, cut_case
+from sched_run.carry.cut import Account, current_rows, cut_case, in_totals
 from sched_run.carry.history import CarryState, Snapshot
 from sched_run.carry.horizon import Horizon, find_horizon
 from sched_run.carry.past import Past, Position
@@ -18,7 +19,10 @@ from sched_run.quality.demands import check_demands, closed_key, closed_short
 from sched_run.quality.injection_plan import check_horizon, check_rates, outside_plan
 from sched_run.quality.line import check_line
 from sched_run.quality.measurements import check_measurements, unplanned_periods
+from sched_run.quality.own import OwnSuite, check_own
 from sched_run.quality.references import check_references, stray_findings
+from sched_run.quality.suites import recording
+from sched_run.quality.unusual import asked_in, unusual_demands
 from sched_run.results import Finding
 
 DEFAULT_TOLERANCE_M3 = 25.0
@@ -36,6 +40,8 @@ class Accepted:
     records: Records | None = None  #: None if a finding blocks the run
     product_of: dict[str, str] = field(default_factory=dict)
     forgotten: frozenset[str] = frozenset()  #: the keys of closed demands whose batch no table names any more
+    unusual: tuple[Finding, ...] = ()  #: on demands, open or closed
+    validations: tuple[dict[str, Any], ...] = field(default=(), compare=False)  #: see `recording`
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class Checked:
     accounts: tuple[Account, ...] = ()
     product_of: dict[str, str] = field(default_factory=dict)
     state: CarryState | None = None  #: to publish with the plan
+    validations: tuple[dict[str, Any], ...] = field(default=(), compare=False, repr=False)  #: see `recording`
 
     @property
     def blocked(self) -> bool:
@@ -71,8 +78,14 @@ class Checked:
         return self.case is None
 
 
-def check_rows(snapshot: Snapshot) -> Accepted:
+def check_rows(snapshot: Snapshot, own_suites: Sequence[OwnSuite] = ()) -> Accepted:
     """Judge a line's rows. Whatever the tables hold ends as findings, not as an exception."""
+    with recording() as validations:
+        accepted = _check_rows(snapshot, own_suites)
+    return replace(accepted, validations=tuple(validations))
+
+
+def _check_rows(snapshot: Snapshot, own_suites: Sequence[OwnSuite]) -> Accepted:
     line = next(iter(snapshot.inputs.rows("lines")), {})
     since = snapshot.checkpoint.at if snapshot.checkpoint else line.get("starts_at")
     tables, findings = screen(snapshot.inputs, since if isinstance(since, datetime) else None, snapshot.as_of)
@@ -86,8 +99,12 @@ def check_rows(snapshot: Snapshot) -> Accepted:
     product_of = _known_batches(snapshot, tables)
     tables, forgotten = _without_bygones(snapshot, tables, product_of)
     tables, unknown = check_references(tables, product_of)
-    records = None if _blocks(unknown) else read_records(snapshot.line, snapshot.as_of, tables)
-    return Accepted(snapshot, zone, (*findings, *unknown), records, product_of, frozenset(forgotten))
+    tables, own = check_own(own_suites, tables)
+    findings += [*unknown, *own]
+    records = None if _blocks(findings) else read_records(snapshot.line, snapshot.as_of, tables)
+    asked, batches = asked_in(tables["station_demands"], product_of), tables["linefill"] + tables["injections"]
+    unusual = tuple(unusual_demands(asked, [*asked, *snapshot.asked_before], tables["stations"], batches))
+    return Accepted(snapshot, zone, tuple(findings), records, product_of, frozenset(forgotten), unusual)
 
 
 def carry_forward(accepted: Accepted) -> Carried | None:
@@ -106,6 +123,12 @@ def carry_forward(accepted: Accepted) -> Carried | None:
 
 def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
     """Judge the case, and the measurements that led to it. These may be ``tolerance_m3`` from the plan in silence."""
+    with recording() as validations:
+        checked = _check_case(accepted, carried, tolerance_m3)
+    return replace(checked, validations=(*accepted.validations, *validations))
+
+
+def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float) -> Checked:
     snapshot, records, findings = accepted.snapshot, accepted.records, list(accepted.findings)
     if records:
         findings += check_horizon(records, carried.horizon) if carried else [outside_plan(records)]
@@ -123,7 +146,8 @@ def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float 
     news = [account for account in accounts if closed.get(account.key) not in snapshot.settled]
     findings += [
         *check_rates(records, case),
-        *check_demands(records, case, accounts),
+        *(finding for finding in accepted.unusual if (finding.station, finding.batch) not in closed),
+        *check_demands(records, in_totals(case, accounts), accounts),
         *closed_short(news, tolerance_m3),
         *(finding for finding in bygones if finding.fingerprint not in snapshot.settled),
     ]
@@ -142,9 +166,11 @@ def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float 
     )
 
 
-def prepare(snapshot: Snapshot, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
+def prepare(
+    snapshot: Snapshot, tolerance_m3: float = DEFAULT_TOLERANCE_M3, own_suites: Sequence[OwnSuite] = ()
+) -> Checked:
     """The three steps in a row, for a caller that is no flow."""
-    accepted = check_rows(snapshot)
+    accepted = check_rows(snapshot, own_suites)
     return check_case(accepted, carry_forward(accepted), tolerance_m3)
 
 

@@ -33,7 +33,7 @@ def sqlite_url(tmp_path):
 @pytest.fixture(scope="session", autouse=True)
 def verdicts():
     """Great Expectations judges each distinct frame once. Hundreds of tests send it the same line, at 0.3 s a time."""
-    known, judge = {}, suites._unexpected_rows
+    known, judge = {}, suites._validation
 
     def judge_once(*question):
         key = repr(question)
@@ -42,7 +42,7 @@ def verdicts():
         return known[key]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(suites, "_unexpected_rows", judge_once)
+        patch.setattr(suites, "_validation", judge_once)
         yield known
 
 

@@ -26,7 +26,7 @@ _PATIENCE_MS = 90_000
 # What each chart must show for a line, asked of the views without the dashboard's own SQL.
 _CURRENT = "WHERE is_current AND line = %s"
 _FIGURES = {
-    "Total deviation, m³": f"SELECT total_deviation_m3 FROM bi_runs {_CURRENT}",
+    "Total deviation, m³": f"SELECT due_deviation_m3 FROM bi_runs {_CURRENT}",
     "Gap to the lower bound, m³": f"SELECT ABS(total_deviation_m3 - lower_bound_m3) FROM bi_runs {_CURRENT}",
     "Demands not met": f"SELECT COUNT(*) FROM bi_deviations {_CURRENT} AND reason <> 'beyond_horizon'",
     "Number of alerts": f"SELECT COUNT(*) FROM bi_quality_alerts {_CURRENT}",

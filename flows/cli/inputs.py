@@ -1,13 +1,20 @@
 """The commands that load and check a line's inputs."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.cli import terminal, views
 from flows.cli.common import At, DateOrder, Decimal, Encoding, ExitStatus, Lines, Sheet, all_lines, open_database
 from sched_io.files.options import ReadOptions
+from sched_run.results import Finding
+
+if TYPE_CHECKING:
+    from sched_io.database import Database
+    from sched_io.files.intake import Intake
 
 _DETAILS_SHOWN = 20
 
@@ -33,10 +40,13 @@ def import_file(
     options = ReadOptions(encoding, decimal, date_order, sheet)
     database = open_database()
     intake = read_inputs(path, line=line, stored=database.inputs, options=options)
+    doubts = _unusual(database, intake)
     changes = database.import_tables(intake.line, intake.tables, whole_line=intake.whole_line, dry_run=dry_run)
     terminal.say(f"{path} into line {intake.line} in {database.location}", "bold")
     for note in intake.notes:
         terminal.note(note)
+    if doubts:
+        views.findings(doubts)
     if intake.whole_line:
         terminal.say("A whole line replaces all of the line's inputs, and leaves its measurements and runs.")
     else:
@@ -56,6 +66,20 @@ def import_file(
             if len(change.details) > _DETAILS_SHOWN:
                 terminal.item(f"{change.table}: and {len(change.details) - _DETAILS_SHOWN:,} more")
     terminal.say("Dry run: nothing was changed." if dry_run else "Imported. The next run will use it.")
+
+
+def _unusual(database: Database, intake: Intake) -> list[Finding]:
+    """The file's demands, against its others, those that it replaces, and those of recent plans."""
+    from sched_run.inputs.tables import LineInputs
+    from sched_run.quality.unusual import asked_in, unusual_demands
+
+    given = LineInputs(intake.line, intake.tables)
+    stored = database.inputs(intake.line) or given
+    line = LineInputs(intake.line, {**stored.tables, **given.tables})
+    batches = line.rows("linefill") + line.rows("injections")
+    product_of = {row["batch"]: row["product"] for row in batches}
+    new, old = (asked_in(inputs.rows("station_demands"), product_of) for inputs in (given, stored))
+    return list(unusual_demands(new, [*new, *old, *database.asked_before(intake.line)], line.rows("stations"), batches))
 
 
 def check(lines: Lines = None, at: At = None) -> None:

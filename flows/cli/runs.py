@@ -152,6 +152,7 @@ def _dry_run(
 ) -> RunRecord:
     from flows.planning import judge, search
     from sched_io.files.intake import read_inputs
+    from sched_io.settings import load_settings
     from sched_run.outcomes import outcomes
 
     snapshot = database.snapshot(line, as_of)
@@ -164,7 +165,7 @@ def _dry_run(
         snapshot = snapshot.with_demands(intake.tables["station_demands"])
     with terminal.search_bars() as listener, listening(listener):
         checked = judge(snapshot)
-        record = outcomes(checked, search(checked))
+        record = outcomes(checked, search(checked), load_settings().deviation_alert_m3)
     views.run(record, dry=True)
     if out:
         from sched_io.report import write_report
@@ -241,7 +242,7 @@ def status(
         if why := _staleness(line, instants[line.line], limit_h):
             stale.append(f"{line.line} is stale: {why}.")
         plan_for = views.instant(line.plan_as_of, line.time_zone) if line.plan_as_of else ""
-        deviation = "" if line.total_deviation_m3 is None else f"{line.total_deviation_m3:,.0f}"
+        deviation = "" if line.due_deviation_m3 is None else f"{line.due_deviation_m3:,.0f}"
         last = "" if line.last_run_id is None else f"{line.last_run_id}: {line.last_status}"
         rows.append((line.line, "stale" if why else "fresh", plan_for, deviation, last))
     terminal.table(("Line", "Plan", "For", ">Deviation m3", "Last run"), rows)

@@ -39,10 +39,13 @@ def plan_table(case: Case, plan: Plan, clock: Callable[[float], str], unit: str 
         say("No station offloads.")
 
 
-def verdict(plan: Plan) -> str:
+def verdict(plan: Plan, later_m3: float = 0.0) -> str:
     """How good the plan is, and how far that is proved."""
     text = f"Total deviation {plan.total_deviation_m3:,.0f} m3"
-    if plan.status == "optimal":
+    if later_m3:
+        due_m3 = max(0.0, plan.total_deviation_m3 - later_m3)
+        text = f"Deviation {due_m3:,.0f} m3 in what is due. Another {later_m3:,.0f} m3 is left for later plans."
+    elif plan.status == "optimal":
         text += " (optimal)."
     else:
         text += f"; no plan can have less than {plan.lower_bound_m3:,.0f} m3."
@@ -100,7 +103,7 @@ def run(record: RunRecord, dry: bool = False) -> None:
         return
     say(f"{heading}: planned", "bold green")
     plan_table(record.case, record.plan, lambda hour: _clock(record, record.local_time(hour)))
-    say(verdict(record.plan))
+    say(verdict(record.plan, record.later_m3))
     deviations(record.deviations)
     findings(record.findings)
     if record.previous_run_id is not None:

@@ -18,6 +18,7 @@ _WORK = 200_000  #: branches times columns
 _MOST_BRANCHES = 150
 _TIGHTENINGS = 3
 _FINE_SLOT_H = 4.0
+_FOCUSED_SLOTS, _FOCUSED_WORK = 50, 5
 _MARGIN = 1e-6  #: for the LP's tolerances
 _NO_COLUMNS = np.zeros(0, dtype=np.int64)
 
@@ -47,15 +48,19 @@ def supply_bound(line: Line) -> float:
     return float(by_batch.sum())
 
 
-def rising_bounds(effort: Effort, known: float, fine: bool = False) -> Iterator[float]:
+def rising_bounds(
+    effort: Effort, known: float, fine: bool = False, focus_h: tuple[float, float] | None = None
+) -> Iterator[float]:
     """Ever better bounds, given a legal plan that deviates by ``known``. An infinite one says that no plan exists.
 
     Only plans at least as good as the known one matter. That limits each volume, and so each arrival, which
     tightens the relaxation, whose prices limit the volumes further. Then branch and bound settles the arrivals.
+    With ``fine`` the slots are short. With ``focus_h`` they are very short between those hours, and there is more work.
     """
     line, edges = effort.line, effort.line.periods.marks
     if fine:
         slots = [np.linspace(a, b, int((b - a) / _FINE_SLOT_H) + 2) for a, b in pairwise(edges)]
+        slots = [edges, np.linspace(*focus_h, _FOCUSED_SLOTS)] if focus_h else slots
         # Nothing slows a head before the first station, so its arrival there is as fixed as a change of rate.
         reaching = np.interp(line.position[1] - line.head, line.periods.pumped_by, line.periods.marks)
         edges = np.unique(np.concatenate([*slots, reaching]))
@@ -81,7 +86,7 @@ def rising_bounds(effort: Effort, known: float, fine: bool = False) -> Iterator[
             break
         least = np.maximum(least, line.operations.wanted - gap / root.short_price)
         most = np.minimum(most, line.operations.wanted + gap / root.over_price)
-    for bound in _branch(effort, relaxation, root):
+    for bound in _branch(effort, relaxation, root, _FOCUSED_WORK if focus_h else 1):
         yield min(known, bound - _MARGIN)
 
 
@@ -93,10 +98,10 @@ def _solve(effort: Effort, relaxation: Relaxation, barred: Ints, start: Basis | 
     return solved
 
 
-def _branch(effort: Effort, relaxation: Relaxation, root: Relaxed) -> Iterator[float]:
+def _branch(effort: Effort, relaxation: Relaxation, root: Relaxed, times: int) -> Iterator[float]:
     """Best first, so the least of the open branches is always a bound."""
     heap, count = [(root.deviation, 0, root)], 0
-    while heap[0][2].branches and count < min(_MOST_BRANCHES, _WORK / len(relaxation.hours)):
+    while heap[0][2].branches and count < times * min(_MOST_BRANCHES, _WORK / len(relaxation.hours)):
         _, _, parent = heapq.heappop(heap)
         jobs = [(barred, parent.basis) for barred in parent.branches]
         for child in effort.share_out(lambda job, _: _solve(effort, relaxation, *job), jobs):

@@ -173,8 +173,12 @@ class Relaxation:
         clash = np.minimum(early, late)
         if not clash.size or clash.max() < 1e-6:
             return ()
-        # Clashes at the horizon cost the bound most, so they are settled first.
+        # Clashes cost the bound most while a demand that goes short may be drawn, and next at the horizon.
         clash[..., -1] *= 1e6
+        short = line.operations.passage[values[self.met] < line.operations.wanted - 1e-3]
+        near = np.zeros(slots, dtype=bool)
+        near[self.slot[np.isin(self.passage, short)]] = True
+        clash[..., near] *= 1e9
         i, ahead, until = np.unravel_index(clash.argmax(), clash.shape)
         unarrived = self.unarrived[(line.passages.station <= i) & (line.passages.batch <= ahead)]
         arrived = np.concatenate([unarrived, self.hours[(station <= i) & (batch <= ahead) & (slot > until)]])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sched_core.bounds.arrivals import arrival_windows
 from sched_core.bounds.lower import rising_bounds, supply_bound
 from sched_core.effort import Effort
 from sched_core.errors import OfftakeError
@@ -18,6 +19,7 @@ from sched_core.search.simulate import Run
 _SEARCH, _SHORTAGE = 0.6, 0.75
 _PATIENCE = 1000  #: windows times iterations without gain, so that small cases get more iterations than large ones
 _MOST_IDLE = 8
+_WIDE_GAP, _LONGEST_FOCUS_H = 0.9, 72  #: a bound under this share of the deviation gets a closer look
 _NEARLY_MET = 4  #: tolerances
 
 
@@ -59,6 +61,8 @@ class Guided:
         colony.search(idle, self._tolerance())
         if self._idle_iterations() == _MOST_IDLE:
             self._prove(fine=True)
+            if _WIDE_GAP * self._known() > colony.target > 0 and (focus_h := self._hours_of_shortage()):
+                self._prove(True, focus_h)
         # The first ant's plan is the nearest to the current one, so another has to be better to replace it.
         stays = first.timing.legal and colony.cost(first)[1] <= self._known() + self.line.tolerance
         best = first if self.previous and stays else colony.best
@@ -76,6 +80,16 @@ class Guided:
     def _idle_iterations(self) -> int:
         return max(1, min(_MOST_IDLE, _PATIENCE // len(self.colony.best.timing.schedule.hours)))
 
+    def _hours_of_shortage(self) -> tuple[float, float] | None:
+        """When the batches of the demands that go short may pass their stations, if that is a few days at most."""
+        operations, position = self.line.operations, self.colony.best
+        short = operations.passage[operations.wanted - position.offloaded > self.line.tolerance]
+        if not len(short) or not position.timing.legal:
+            return None
+        arrivals = arrival_windows(self.line, 0 * operations.wanted, operations.wanted)
+        from_h, to_h = arrivals.earliest[short].min(), min(arrivals.latest_end[short].max(), self.line.case.horizon_h)
+        return (from_h, to_h) if 0 < to_h - from_h <= _LONGEST_FOCUS_H else None
+
     def _known(self) -> float:
         breach, deviation = self.colony.cost(self.colony.best)
         return np.inf if breach else deviation
@@ -88,10 +102,10 @@ class Guided:
             self.colony.target = bound
         self.effort.raise_bound(self.colony.target * self.line.unit_m3 + self.line.operations.lost_m3)
 
-    def _prove(self, fine: bool) -> None:
+    def _prove(self, fine: bool, focus_h: tuple[float, float] | None = None) -> None:
         if self.colony.reached(self.colony.best, self._tolerance()):
             return
-        for bound in rising_bounds(self.effort, self._known(), fine):
+        for bound in rising_bounds(self.effort, self._known(), fine, focus_h):
             self._raise_bound(bound)
             if self._known() <= bound + self._tolerance():
                 break

@@ -1,7 +1,7 @@
 """Local search over drafts: take places that are in trouble, loosen them, descend again, and keep what is better."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,10 +58,10 @@ class Steadying:
         self._descent = replace(self._descent, aim=aim)
         self._legal, self.nearest = (old and self._judge(old.draft) for old in (self._legal, self.nearest))
 
-    def from_scratch(self) -> None:
+    def from_scratch(self, wild: float = 0.0) -> None:
         """Start from a first guess."""
         self._descent = replace(self._descent, steadying=True)
-        draft = self._seed(Draft.of(()), np.ones(len(self.line.operations), dtype=bool), 0.0)
+        draft = self._seed(Draft.of(()), np.ones(len(self.line.operations), dtype=bool), wild)
         self._offer(self._descent.finish(self._descent.explore(draft, 10)))
 
     def from_schedule(self, rows: Sequence[Offload]) -> None:
@@ -101,6 +101,13 @@ class Steadying:
             idle = idle + 1 if gain < _WORTH_IT else 0
             failures.update(map(_place, chosen) if idle and len(chosen) <= 2 else ())
             at_once = 2 * len(chosen) if not idle else len(chosen) if gain > _WORTH_IT / 2 else (len(chosen) + 1) // 2
+
+    def start_again(self, start: Callable[[], None]) -> None:
+        """Repair another start on its own, as it may begin worse than the best so far and end better."""
+        before, self.nearest = self.nearest, None
+        start()
+        self.repair()
+        self.nearest = min(filter(None, (before, self.nearest)), key=lambda judged: judged.score, default=None)
 
     def give_up_operations(self) -> None:
         """The last resort, however late it is: at each breach, leave out the operation whose absence helps most."""

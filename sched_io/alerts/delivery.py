@@ -1,6 +1,6 @@
 """Each piece of news once: digests wait in the database's outbox until every channel has taken them."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from sched_core import OfftakeError
 from sched_io.alerts.channels import Channels
@@ -15,11 +15,16 @@ class Undelivered(OfftakeError):
     """A channel did not take a digest."""
 
 
-def draft_digest(record: RunRecord, told: Collection[str], threshold_m3: float) -> Draft:
+def draft_digest(
+    record: RunRecord,
+    told: Collection[str],
+    threshold_m3: float,
+    report_of: Callable[[RunRecord], str | None] = lambda _: None,
+) -> Draft:
     """What stands in a run, and one digest of the part of it that people have not been told."""
     items = items_of(record, threshold_m3)
     news = [item for item in items if item.key not in told]
-    text = compose(record, news, len(items) - len(news)) if news else None
+    text = compose(record, news, len(items) - len(news), report_of(record)) if news else None
     return Draft(frozenset(item.key for item in items), text)
 
 

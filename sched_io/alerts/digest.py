@@ -2,12 +2,12 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sched_core.times import show
 from sched_io.text import one_line
-from sched_run.results import Finding, RunRecord
+from sched_run.results import DemandOutcome, Finding, RunRecord
 
 MAX_ITEMS = 40  # chat services refuse long messages
 
@@ -26,22 +26,18 @@ def _key(*facts: object) -> str:
     return hashlib.sha256(ascii(facts).encode()).hexdigest()[:32]
 
 
-def _finding(finding: Finding) -> Item:
-    return Item(finding.fingerprint, f"{finding.severity} ({finding.check_name}): {finding.message}")
+def _finding(finding: Finding, product_of: Mapping[str, str]) -> Item:
+    product = product_of.get(finding.batch or "", "")
+    named = f" {finding.batch} is {product}." if product not in finding.message else ""
+    return Item(finding.fingerprint, f"{finding.severity} ({finding.check_name}): {finding.message}{named}")
 
 
-def _deviations(record: RunRecord, threshold_m3: float) -> list[Item]:
-    missed = [d for d in record.deviations if d.reason not in (None, "beyond_horizon") and not d.closed]
-    if sum(abs(d.deviation_m3) for d in missed) <= threshold_m3:
-        return []
-    items = []
-    for d in sorted(missed, key=lambda d: -abs(d.deviation_m3)):
-        # The figure drifts a little from day to day. It is news again when it has moved by about a threshold.
-        size = math.trunc(round(d.deviation_m3) / max(threshold_m3, 1))
-        amount = f"{abs(d.deviation_m3):,.0f} m3 {'short' if d.deviation_m3 < 0 else 'over'}"
-        text = f"deviation: {d.station}, {d.batch} is {amount}. {d.explanation}"
-        items.append(Item(_key(d.station, d.batch, d.demanded_m3, size), text))
-    return items
+def _deviation(outcome: DemandOutcome, findings: Sequence[Finding], threshold_m3: float) -> Item:
+    # The figure drifts a little from day to day. It is news again when it has moved by about a threshold.
+    size = math.trunc(round(outcome.deviation_m3) / max(threshold_m3, 1))
+    checks = ", ".join(dict.fromkeys(finding.check_name for finding in findings if finding.foretells(outcome)))
+    text = f"deviation{f' ({checks})' if checks else ''}: {outcome.headline} {outcome.explanation}"
+    return Item(_key(outcome.station, outcome.batch, outcome.demanded_m3, size), text)
 
 
 def items_of(record: RunRecord, threshold_m3: float) -> list[Item]:
@@ -54,13 +50,21 @@ def items_of(record: RunRecord, threshold_m3: float) -> list[Item]:
     threshold_m3
         Deviations are told when they add up to more than this, leaving out what lies beyond the horizon or is past.
     """
-    items = [_finding(finding) for finding in record.findings]
+    missed = sorted((d for d in record.deviations if d.is_due_and_missed), key=lambda d: -abs(d.deviation_m3))
+    missed = missed if sum(abs(d.deviation_m3) for d in missed) > threshold_m3 else []
+    others = [finding for finding in record.findings if not any(map(finding.foretells, missed))]
+    product_of = {d.batch: d.product for d in record.deviations}
+    items = [
+        *(_finding(finding, product_of) for finding in others if finding.severity != "warning"),
+        *(_deviation(outcome, record.findings, threshold_m3) for outcome in missed),
+        *(_finding(finding, product_of) for finding in others if finding.severity == "warning"),
+    ]
     if record.status in ("failed", "no_plan"):  # a blocked run's cause is among its findings
         items.insert(0, Item(_key(record.status, record.message), f"{_OUTCOMES[record.status]}: {record.message}"))
-    return items + _deviations(record, threshold_m3)
+    return list({item.key: item for item in items}.values())
 
 
-def compose(record: RunRecord, news: Sequence[Item], unchanged: int = 0) -> tuple[str, str]:
+def compose(record: RunRecord, news: Sequence[Item], unchanged: int = 0, report: str | None = None) -> tuple[str, str]:
     """The title and body of a run's digest, as plain text with a line for each item."""
     outcome = _OUTCOMES.get(record.status, f"{len(news)} new alert{'s' if len(news) != 1 else ''}")
     run = "The run" if record.run_id is None else f"Run {record.run_id}"
@@ -69,7 +73,7 @@ def compose(record: RunRecord, news: Sequence[Item], unchanged: int = 0) -> tupl
         opening += f" made a plan that deviates by {record.deviation_text}."
     else:
         opening += " made no plan. The last good plan, if there is one, stays current."
-    lines = [opening, "", *(f"- {item.text}" for item in news[:MAX_ITEMS])]
+    lines = [opening, *([f"Report: {report}"] if report else []), "", *(f"- {item.text}" for item in news[:MAX_ITEMS])]
     if len(news) > MAX_ITEMS:
         lines.append(f"- and {len(news) - MAX_ITEMS:,} more, which the report lists")
     if unchanged:

@@ -110,6 +110,7 @@ def _summary(record: RunRecord) -> Row:
             "stop_reason": plan.stop_reason,
             "rate_changes": rate_changes(plan.offloads),
             "flow_change_m3h": plan.flow_change_m3h,
+            "later_m3": record.later_m3,
             "seconds": plan.seconds,
             "previous_run_id": record.previous_run_id,
         }

@@ -25,7 +25,7 @@ class LineStatus:
     plan_run_id: int | None = None
     plan_as_of: datetime | None = None
     plan_ends_at: datetime | None = None
-    total_deviation_m3: float | None = None
+    due_deviation_m3: float | None = None
     last_run_id: int | None = None
     last_status: RunStatus | None = None
     last_started_at: datetime | None = None
@@ -78,6 +78,6 @@ def read_status(connection: sa.Connection) -> list[LineStatus]:
             known |= {"time_zone": last.time_zone}
         if plan := connection.execute(of_line.where(runs.c.is_current)).first():
             known |= {f"plan_{name}": getattr(plan, name) for name in ("run_id", "as_of", "ends_at")}
-            known |= {"total_deviation_m3": plan.total_deviation_m3}
+            known |= {"due_deviation_m3": max(0.0, plan.total_deviation_m3 - plan.later_m3)}
         statuses.append(LineStatus(line, **known))
     return statuses

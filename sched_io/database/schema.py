@@ -44,7 +44,7 @@ runs = sa.Table(
     *_columns(Double, "horizon_h total_deviation_m3 lower_bound_m3 closed_deviation_m3 seconds", nullable=True),
     Column("rate_changes", Integer),
     Column("previous_run_id", sa.BigInteger),
-    *_columns(Double, "priority_cost_m3 flow_change_m3h", nullable=True),
+    *_columns(Double, "priority_cost_m3 flow_change_m3h later_m3", nullable=True),
     sa.Index("ix_runs_line", "line", "run_id"),
     sa.Index("ix_runs_chain", "line", "took_effect", "as_of"),
     sa.Index("ix_runs_status", "line", "status"),

@@ -11,10 +11,12 @@ from sched_core.times import hours_between
 from sched_io.database.documents import read_documents
 from sched_io.database.input_rows import read_inputs, read_strays, require_line
 from sched_io.database.publishing import DIED
-from sched_io.database.schema import offloading_plans, runs, settled_findings
+from sched_io.database.schema import deviations, offloading_plans, runs, settled_findings
 from sched_run.carry.history import PastPlan, Snapshot, basis_of
+from sched_run.quality.unusual import Asked
 
 _RECENT_RUNS = 20
+_PLANS_OF_HISTORY = 90
 
 
 def read_snapshot(connection: sa.Connection, line: str, as_of: datetime) -> Snapshot:
@@ -55,6 +57,17 @@ def read_snapshot(connection: sa.Connection, line: str, as_of: datetime) -> Snap
         settled=frozenset(connection.scalars(settled)),
         strays=read_strays(connection),
         dead_runs=_dead_runs(connection, line),
+        asked_before=read_asked(connection, line),
+    )
+
+
+def read_asked(connection: sa.Connection, line: str) -> tuple[Asked, ...]:
+    """What the stations asked for in the line's recent plans."""
+    chain = sa.select(runs.c.run_id).where(runs.c.line == line, runs.c.took_effect == sa.true())
+    recent, rows = connection.scalars(chain.order_by(runs.c.as_of.desc()).limit(_PLANS_OF_HISTORY)).all(), deviations.c
+    query = sa.select(rows.station, rows.batch, rows.product, rows.demanded_m3).distinct()
+    return tuple(
+        sorted(Asked(*row) for row in connection.execute(query.where(rows.run_id.in_(recent), rows.demanded_m3 > 0)))
     )
 
 

@@ -16,6 +16,7 @@ from sched_io.database.schema import runs
 from sched_run.carry.history import CarryState, Snapshot
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import LineInputs
+from sched_run.quality.unusual import Asked
 from sched_run.results import RunRecord
 
 if TYPE_CHECKING:
@@ -59,6 +60,11 @@ class Database:
         """A line's tables as they are stored, or None if there is no such line."""
         with self._connector.reading() as connection:
             return input_rows.read_inputs(connection, line) if line in input_rows.line_names(connection) else None
+
+    def asked_before(self, line: str) -> tuple[Asked, ...]:
+        """The demands of the line's recent plans."""
+        with self._connector.reading() as connection:
+            return snapshots.read_asked(connection, line)
 
     def import_tables(
         self, line: str, tables: Mapping[str, pd.DataFrame], *, whole_line: bool, dry_run: bool = False

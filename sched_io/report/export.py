@@ -106,7 +106,7 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
         ]
 
     book = Book()
-    total = f"Total deviation: {plan.total_deviation_m3:,.1f} m3. Alerts: {len(record.findings)}."
+    total = f"Deviation: {record.deviation_text}. Alerts: {len(record.findings)}."
     # A running operation that the plan does not go on with has no row.
     stops = {
         station: f"{station} stops taking {entry.batch} as this plan begins."

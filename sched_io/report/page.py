@@ -23,7 +23,7 @@ from sched_run.results import RunRecord
 _GRAVEST_FIRST = ("blocking", "error", "warning")
 
 
-def write_report(record: RunRecord, path: Path | str) -> None:
+def write_report(record: RunRecord, path: Path | str, data_docs: str | None = None) -> None:
     """Write a run as one self-contained HTML file. Several threads may do so at once.
 
     Parameters
@@ -32,6 +32,8 @@ def write_report(record: RunRecord, path: Path | str) -> None:
         The run. One without a plan gives a single page that says why, with its alerts.
     path
         The file. It is replaced whole or not at all, and missing folders are made.
+    data_docs
+        A link to the run's Data Docs.
 
     Raises
     ------
@@ -45,7 +47,10 @@ def write_report(record: RunRecord, path: Path | str) -> None:
     else:
         template, parts = "no_plan.html", {}
     write_atomically(
-        path, _templates().get_template(template).render(parts, run=record, clock=clock, findings=findings)
+        path,
+        _templates()
+        .get_template(template)
+        .render(parts, run=record, clock=clock, findings=findings, data_docs=data_docs),
     )
 
 

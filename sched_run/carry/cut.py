@@ -1,5 +1,6 @@
 """Cut the case that a run solves: the line as it is now, and only the rest of each demand."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -103,6 +104,12 @@ def cut_case(past: Past, now: Position, horizon: Horizon, product_of: dict[str, 
             running += [Operation(*key, rates.get(key, unknown))] if is_running else []
     case = replace(case, last_change_h=last_change_h(past, {(one.station, one.batch) for one in running}))
     return replace(case, demands=tuple(rests), in_progress=tuple(running), **_still_ahead(line)), accounts
+
+
+def in_totals(case: Case, accounts: Iterable[Account]) -> Case:
+    """The case with what each demand has had, so that sentences about it give the totals that people know."""
+    had = {account.key: account.delivered_m3 for account in accounts}
+    return replace(case, demands=tuple(replace(d, delivered_m3=had[d.station, d.batch] or None) for d in case.demands))
 
 
 def _still_ahead(line: Case) -> dict[str, Any]:

@@ -13,6 +13,8 @@ from sched_run.inputs.tables import TABLES, LineInputs
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sched_run.quality.unusual import Asked
+
 Key = tuple[str, str]  #: (station, batch), or (station, product) for a tank
 
 
@@ -74,6 +76,7 @@ class Snapshot:
     settled: frozenset[str] = frozenset()
     strays: tuple[tuple[str, str | None, int], ...] = ()  #: (table, line, rows) for rows that name no known line
     dead_runs: tuple[int, ...] = ()  #: runs found dead since the last one that came to an end
+    asked_before: tuple[Asked, ...] = ()  #: the demands of the line's recent plans
 
     @property
     def line(self) -> str:

@@ -115,13 +115,13 @@ class Meter:
         """The total at an hour."""
         return self._points[0].volume_m3 + volume_m3(self.spans, self._start.hour, hour)
 
-    def surprises(self, period_ends_h: Iterable[float]) -> Iterator[tuple[Reading, float]]:
-        """The last reading of each period, and the total that the plan expected for it.
+    def surprises(self, period_ends_h: Iterable[float]) -> Iterator[tuple[Reading, float, Reading]]:
+        """The last reading of each period, the total that the plan expected for it, and the reading before.
 
         Comparing each reading with the one before would let many small misses add up unnoticed.
         """
         known = self._start
         for end_h in period_ends_h:
             if readings := [reading for reading in self._readings if known.hour < reading.hour <= end_h]:
-                yield readings[-1], known.volume_m3 + volume_m3(self.planned, known.hour, readings[-1].hour)
+                yield readings[-1], known.volume_m3 + volume_m3(self.planned, known.hour, readings[-1].hour), known
                 known = readings[-1]

@@ -9,6 +9,7 @@ from sched_core.model.limits import rounding_m3
 from sched_run.carry.cut import Account
 from sched_run.carry.records import Records
 from sched_run.inputs.declaration import Row
+from sched_run.quality.measurements import DRIFT_SHARE
 from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
 
@@ -73,9 +74,8 @@ def describe_closed(account: Account) -> str:
 def closed_short(accounts: Sequence[Account], tolerance_m3: float) -> Iterator[Finding]:
     """Warn of demands that have closed short. No operation ends on the very cubic metre, hence the tolerance."""
     for account in accounts:
-        if account.closure and account.rest_m3 > account.rounding_m3 + (
-            tolerance_m3 if account.delivered_m3 else MET_WITHIN_M3
-        ):
+        usual_m3 = max(tolerance_m3, DRIFT_SHARE * account.total_m3) if account.delivered_m3 else MET_WITHIN_M3
+        if account.closure and account.rest_m3 > usual_m3 + account.rounding_m3:
             check_name = _CHECK_OF_RULE.get(account.closure, "operation_finished_short")
             message = f"{describe_closed(account)} Ask for the rest on a later batch."
             yield Finding(check_name, "warning", message, *account.key, facts=repr(account.total_m3))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from sched_core import Case
-from sched_core.checks import MAX_HORIZON_H
 from sched_core.times import SAME_H, instant_at
 from sched_run.carry.horizon import Horizon
 from sched_run.carry.records import Records
@@ -13,6 +12,7 @@ from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
 
 _SHORT_HORIZON_H = 24  # for a line that does not say how far it wants to plan
+_NEAR_H = 48  # the end of the injection plan is news on the last two mornings
 
 
 def outside_plan(records: Records, why: str | None = None) -> Finding:
@@ -51,7 +51,7 @@ def check_horizon(records: Records, horizon: Horizon) -> Iterator[Finding]:
         )
     elif not horizon.hours:
         yield outside_plan(records, "every batch of its injection plan has been pumped" if horizon.rates else None)
-    elif horizon.hours < min(records.horizon_h or _SHORT_HORIZON_H, MAX_HORIZON_H) - SAME_H:
+    elif horizon.hours < min(records.horizon_h or _SHORT_HORIZON_H, _NEAR_H) - SAME_H:
         what, table = ("batches run out", "injections") if horizon.runs_out else ("rates end", "injection_rates")
         wanted = f"the line's horizon of {records.horizon_h:g} h" if records.horizon_h else "a day"
         yield Finding(

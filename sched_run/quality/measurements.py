@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from sched_core import Batch
-from sched_core.figures import m3
+from sched_core.figures import MET_WITHIN_M3, m3
 from sched_run.carry.balance import extents_m3
 from sched_run.carry.past import Past, Position
 from sched_run.carry.periods import HANDOVER_H
@@ -15,6 +15,10 @@ from sched_run.quality.suites import ordered, run_suite
 from sched_run.results import Finding
 
 _GAUGE_SHARE = 0.05  # of a tank's capacity: sales are a forecast, so a level is never where the plan had it
+#: Flows are each about 1% off. A station's total is off by its own share, and by when its interfaces come.
+DRIFT_SHARE = 0.025
+_ANY_M3 = 1e18  # beyond every tolerance
+_LATE_SHARE = 0.015  # of the time since the line was last known
 
 
 def check_measurements(past: Past, now: Position, tolerance_m3: float) -> list[Finding]:
@@ -26,6 +30,7 @@ def check_measurements(past: Past, now: Position, tolerance_m3: float) -> list[F
         *_linefills(past),
         *_gauges(past, period_ends_h),
         *_rates(past),
+        *_falls(past),
     ]
     for row in compared:
         row["tolerance_m3"] = max(tolerance_m3, row.get("tolerance_m3", 0.0))
@@ -46,12 +51,18 @@ def _against(measured: float, expected: float) -> str:
 
 def _deliveries(past: Past, now: Position, period_ends_h: Sequence[float]) -> Iterator[Row]:
     for (station, batch), meter in past.meters.items():
-        for (hour, metered), expected in meter.surprises(period_ends_h):
+        for (hour, metered), expected, known in meter.surprises(period_ends_h):
+            # An operation that is under way may have waited for its interface. One that is over went by its meter.
+            late_h = _LATE_SHARE * min(hour - known.hour, 24.0)
+            rate_m3h = max((span.rate_m3h for span in clip(meter.planned, hour - late_h, hour)), default=0.0)
+            usual_m3 = DRIFT_SHARE * (expected - known.volume_m3) + late_h * rate_m3h
             message = (
                 f"{station} {batch}: the meter shows {m3(metered)} delivered at {past.records.when(hour)}, "
                 f"{_against(metered, expected)}. The run goes by the meter."
             )
-            yield _compared("delivery_differs_from_plan", metered - expected, message, station, batch)
+            yield _compared("delivery_differs_from_plan", metered - expected, message, station, batch) | {
+                "tolerance_m3": usual_m3
+            }
     for (station, batch), excess in now.unexplained_m3.items():
         message = (
             f"{station} {batch}: the meter shows {m3(excess)} more than can have come by the station; "
@@ -61,27 +72,33 @@ def _deliveries(past: Past, now: Position, period_ends_h: Sequence[float]) -> It
 
 
 def _injections(past: Past, period_ends_h: Sequence[float]) -> Iterator[Row]:
-    for (hour, metered), expected in past.source.meter.surprises(period_ends_h):
+    for (hour, metered), expected, known in past.source.meter.surprises(period_ends_h):
         message = (
             f"By {past.records.when(hour)} the source's meter shows {_against(metered, expected)}. "
             "The run goes by the meter."
         )
-        yield _compared("injection_differs_from_plan", metered - expected, message)
+        yield _compared("injection_differs_from_plan", metered - expected, message) | {
+            "tolerance_m3": DRIFT_SHARE * (expected - known.volume_m3)
+        }
     for hour, batch, metered, listed in past.source.closings:
         message = (
             f"{batch}: the meter shows {m3(metered)} injected at {past.records.when(hour)}, "
             f"{_against(metered, listed)}. The run goes by the meter."
         )
-        yield _compared("injection_differs_from_plan", metered - listed, message, batch=batch)
+        yield _compared("injection_differs_from_plan", metered - listed, message, batch=batch) | {
+            "tolerance_m3": DRIFT_SHARE * listed
+        }
 
 
 def _linefills(past: Past) -> Iterator[Row]:
+    known_h = past.from_h
     for hour, measured, expected in past.fill_checks:
+        usual_m3, known_h = DRIFT_SHARE * volume_m3(past.rates, max(known_h, hour - 24), hour), hour
         off_m3, batch, where = max(_misplaced(measured, expected, past.line_m3), key=lambda found: found[0])
         message = (
             f"{batch}: the linefill measured at {past.records.when(hour)} has {where}. The run goes by the measurement."
         )
-        yield _compared("linefill_differs_from_plan", off_m3, message, batch=batch)
+        yield _compared("linefill_differs_from_plan", off_m3, message, batch=batch) | {"tolerance_m3": usual_m3}
 
 
 def _misplaced(
@@ -118,6 +135,23 @@ def _gauges(past: Past, period_ends_h: Sequence[float]) -> Iterator[Row]:
                 f"{m3(tank.capacity_m3)}; gauge the tank or correct capacity_m3. The run takes it as full."
             )
             yield _compared("tank_over_capacity", excess, message, tank.station)
+
+
+def _falls(past: Past) -> Iterator[Row]:
+    meters = [
+        *past.records.deliveries.items(),
+        *(((None, batch), own) for batch, own in past.records.injections.items()),
+    ]
+    for (station, batch), readings in meters:
+        for before, after in pairwise(one for one in readings if past.from_h <= one.hour <= 0):
+            message = (
+                f"{station or 'The source'} {batch}: the meter's total fell from {m3(before.volume_m3)} to "
+                f"{m3(after.volume_m3)} at {past.records.when(after.hour)}. The run goes by the lower one. "
+                f"If the meter was reset, send that reading again as {m3(before.volume_m3 + after.volume_m3)}, "
+                "with anything that passed unread, and run again."
+            )
+            if after.volume_m3 < before.volume_m3 - MET_WITHIN_M3:
+                yield _compared("meter_reading_fell", _ANY_M3, message, station, batch)
 
 
 def _rates(past: Past) -> Iterator[Row]:

@@ -15,7 +15,8 @@ SELECT
     t.explanation,
     t.proved,
     t.attainable_m3,
-    t.closed
+    t.closed,
+    CASE WHEN t.reason = 'beyond_horizon' THEN 0 ELSE t.deviation_m3 END AS due_deviation_m3
 FROM runs r
 CROSS JOIN deviations t  -- makes SQLite find the runs first
 WHERE t.run_id = r.run_id

@@ -20,5 +20,7 @@ SELECT
     r.finished_at,
     r.message,
     r.priority_cost_m3,
-    r.flow_change_m3h
+    r.flow_change_m3h,
+    r.later_m3,
+    r.total_deviation_m3 - r.later_m3 AS due_deviation_m3
 FROM runs r

@@ -72,7 +72,7 @@ def test_a_deviation_is_news_again_only_when_it_has_really_moved():
 def test_a_digest_tells_a_shortage_from_what_is_not_yet_due(site):
     site.sql("UPDATE lines SET horizon_h = 25")
     run = site.run(0, [Offload("A", "X", 0, 10, 40), Offload("A", "Y", 20, 25, 50)])
-    assert "deviates by 2,150 m3, of which 2,050 m3 is left for later plans." in compose(run, items_of(run, 50))[1]
+    assert "deviates by 100 m3, beside 2,050 m3 that is left for later plans." in compose(run, items_of(run, 50))[1]
 
 
 def test_a_long_digest_says_how_much_it_leaves_out():

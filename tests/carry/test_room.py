@@ -76,3 +76,15 @@ def test_a_week_on_a_line_whose_flows_are_one_per_cent_off(sqlite_url):
     assert lived.wrong_product_m3 == 0
     assert lived.short < 0.006
     assert lived.rate_changes <= 0.6
+    assert [record.findings for record in lived.records[:5]] == [()] * 5
+
+
+@pytest.mark.slow
+def test_on_such_a_line_a_meter_ten_per_cent_off_is_noticed_that_day(sqlite_url):
+    site = Site(sqlite_url, sample("room-week"))
+    live(site, 0.01, seed=1, days=1)
+    assert site.check(24).findings == ()
+    site.sql("UPDATE metered_deliveries SET delivered_m3 = 0.9 * delivered_m3 WHERE station = '2#OS'")
+    assert {(f.check_name, f.station) for f in site.check(24).findings} >= {("delivery_differs_from_plan", "2#OS")}
+    site.sql("UPDATE metered_injections SET injected_m3 = 0.9 * injected_m3")
+    assert "injection_differs_from_plan" in names(site.check(24))

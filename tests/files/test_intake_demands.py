@@ -153,7 +153,7 @@ REFUSED = [
     ("Station,B01\n5#OS,5", "row 2: no station '5#OS'"),
     (BODY, "t.csv: no table was found"),
     ([CELLS[0], ["1#OS", "B02", "#REF!"]], "t.xlsx row 2: Volume (m³) holds the error '#REF!'"),
-    ([CELLS[0], ["1#OS", "B02", "=1+1"]], "row 2: Volume (m³) holds a formula that was never calculated"),
+    ([CELLS[0], ["1#OS", "B02", "=1+1"]], "row 2: Volume (m³) in C2 holds a formula that was never calculated"),
     ([CELLS[0], ["1#OS", "B02", True]], "row 2: Volume (m³) 'True' is not a number"),
     ({"June": CELLS, "July": GRID}, "the sheets 'June' and 'July' both hold station_demands; choose one with --sheet"),
     ({"A": CELLS, "Outages": [["Station", "From", "Till when"]]}, "sheet 'Outages' row 1: as a table of outages it"),
@@ -193,7 +193,7 @@ def test_a_unit_in_the_cells_format_counts_where_the_header_has_none(shown, tmp_
         return edit(path, lambda book: setattr(book.active["C2"], "number_format", number_format))
 
     assert demands(read(formatted("Volume", shown))) == {("1#OS", "B02"): pytest.approx(1000 * BARREL_M3)}
-    assert demands(read(formatted("Volume (m3)", shown))) == {("1#OS", "B02"): 1000}
+    assert "is shown in 'bbl', unlike its header" in refusal(formatted("Volume (m3)", shown))
     assert "gives volume_m3 in '%'" in refusal(formatted("Volume", "0%"))
 
 

@@ -33,7 +33,7 @@ def test_what_lies_beyond_the_horizon_is_listed_without_alarm(show):
     page = show(record_of(reason="beyond_horizon"))
     assert words(page, ".verdict") == "Every demand that falls within this plan is met. There are no alerts."
     assert page.locator(".troubled, #deviations, .miss").count() == 0
-    assert "Total deviation 40 m³ 40 m³ of it left to a later plan" in words(page, ".figures")
+    assert "Total deviation 0 m³ beside 40 m³ left to a later plan" in words(page, ".figures")
     assert words(page, "#deferred tbody").startswith("Mid B diesel 100 60")
 
 

@@ -34,6 +34,7 @@ class _Parser(WorkSheetParser):
     is_stale = False
 
     def parse_cell(self, element: Any) -> dict[str, Any]:
+        self.rich_text = element.find("{*}is/{*}r") is not None  # plain text would be unescaped twice
         cell = super().parse_cell(element)
         gave_empty_text = element.get("t") == "str" and element.find(VALUE_TAG) is not None
         if cell["data_type"] == "e":

@@ -5,7 +5,7 @@ table_name: Offtake runs
 description: Every run, at its local time.
 main_dttm_col: as_of_local
 sql: |
-  SELECT line, run_id, is_current, status, total_deviation_m3, lower_bound_m3,
+  SELECT line, run_id, is_current, status, total_deviation_m3, lower_bound_m3, due_deviation_m3, later_m3,
       -- As text, PostgreSQL would read an offset with the opposite sign.
       CASE WHEN LEFT(time_zone, 1) IN ('+', '-') THEN timezone(CAST(time_zone AS INTERVAL), as_of)
           ELSE timezone(COALESCE(time_zone, 'UTC'), as_of) END AS as_of_local
@@ -18,16 +18,18 @@ columns:
   - {column_name: as_of_local, verbose_name: As of, type: TIMESTAMP, is_dttm: true}
   - {column_name: total_deviation_m3, verbose_name: Deviation m³, type: FLOAT}
   - {column_name: lower_bound_m3, verbose_name: Lower bound m³, type: FLOAT}
+  - {column_name: due_deviation_m3, verbose_name: Due deviation m³, type: FLOAT}
+  - {column_name: later_m3, verbose_name: Left for later m³, type: FLOAT}
 metrics:
   - metric_name: current_deviation
     verbose_name: Total deviation
-    expression: SUM(CASE WHEN is_current THEN total_deviation_m3 END)
+    expression: SUM(CASE WHEN is_current THEN due_deviation_m3 END)
   - metric_name: current_gap
     verbose_name: Gap to the lower bound
     expression: SUM(CASE WHEN is_current THEN GREATEST(total_deviation_m3 - lower_bound_m3, 0) END)
   - metric_name: deviation
     verbose_name: Deviation
-    expression: ROUND(AVG(total_deviation_m3))
+    expression: ROUND(AVG(due_deviation_m3))
   - metric_name: bound
     verbose_name: Lower bound
-    expression: ROUND(AVG(lower_bound_m3))
+    expression: ROUND(AVG(GREATEST(lower_bound_m3 - later_m3, 0)))

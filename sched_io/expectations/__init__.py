@@ -1,0 +1,1 @@
+"""Great Expectations' files: the suites that users save, and Data Docs."""
