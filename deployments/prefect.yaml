@@ -15,7 +15,7 @@ pull:
 deployments:
   - name: daily
     description: Plans every line from now. For a line whose dates are past, set `at` to `start`.
-    entrypoint: flows.daily.daily_plan
+    entrypoint: offtake_flow.daily_plan
     work_pool:
       name: offtake
     schedules:

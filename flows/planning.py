@@ -1,11 +1,13 @@
 """The steps that a run, a dry run and a check share. None of them needs Prefect, and none writes anything."""
 
-from contextlib import suppress
+from collections.abc import Iterable
+from dataclasses import replace
 
 from flows.watch import watched
-from sched_core import Case, NoPlanError, Plan, solve
+from sched_core import Case, InputError, NoPlanError, Offload, Plan, solve
 from sched_io.expectations.folder import read_suites
 from sched_io.settings import load_settings
+from sched_run import pins
 from sched_run.carry.history import Snapshot
 from sched_run.carry.room import with_hold_restarted
 from sched_run.steps import Checked, prepare
@@ -21,24 +23,39 @@ def search(checked: Checked) -> Plan | str | None:
     """The plan for a judged snapshot, or why there is none. None if the run is blocked."""
     if checked.case is None:
         return None
-    try:
-        return _solve(checked, checked.case)
-    except NoPlanError as error:
-        if eased := with_hold_restarted(checked.case):
-            with suppress(NoPlanError):
-                return _solve(checked, eased)
-        return str(error)
+    case, previous, why = checked.case, None if checked.reranked else checked.previous, None
+    # A line must get a plan if it can. What had to give for that, `outcomes` tells.
+    while True:
+        try:
+            return solve_line(checked.line, case, previous)
+        except NoPlanError as error:
+            why = str(error) if why is None or not case.pinned else why
+            if case.pinned:
+                case = replace(case, pinned=pins.but(case.pinned, pins.to_blame(case, error.violations)))
+            elif eased := with_hold_restarted(case):
+                case = eased
+            else:
+                return why
 
 
-def _solve(checked: Checked, case: Case) -> Plan:
+def solve_line(line: str, case: Case, previous: Iterable[Offload] | None) -> Plan:
+    """Search as the settings say."""
     settings = load_settings()
-    with watched(checked.line) as on_progress:
+    with watched(line) as on_progress:
         return solve(
             case,
             method=settings.method,
             seed=settings.seed,
             time_limit_s=settings.time_limit_s,
             workers=settings.workers,
-            previous=None if checked.reranked else checked.previous,
+            previous=previous,
             on_progress=on_progress,
         )
+
+
+def require_case(checked: Checked, otherwise: str) -> Checked:
+    """The judged snapshot, or an `InputError` with what blocks it."""
+    if checked.blocked:
+        causes = (finding.message for finding in checked.findings if finding.severity == "blocking")
+        raise InputError("\n".join([f"{otherwise}, as a run would be blocked.", *causes]))
+    return checked

@@ -3,11 +3,14 @@
 import asyncio
 import re
 from collections.abc import Iterable
-from datetime import datetime
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
-from prefect import State
+from prefect import State, get_client
 from prefect.deployments import arun_deployment
+from prefect.exceptions import TerminationSignal
+from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 from prefect.server.schemas.schedules import CronSchedule
 from prefect.types.entrypoint import EntrypointType
@@ -16,11 +19,15 @@ from flows.daily import daily_plan
 from flows.instants import machine_zone
 from sched_core import InputError
 from sched_core.wording import naming, quote
+from sched_io.alerts.channels import Channels
+from sched_io.alerts.delivery import Undelivered, send_once
 from sched_io.database import LineStatus
 from sched_io.files.case_file import find_zone
-from sched_io.settings import Settings
+from sched_io.settings import Settings, load_settings
 
 DEPLOYMENT = "daily"
+#: On a server of the user's, where prefect.yaml has the other name. `serve` would take that over, and leave it paused.
+GUEST_DEPLOYMENT = "served"
 
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
 
@@ -53,22 +60,41 @@ def _echo(flow: Any, flow_run: Any, state: State[Any]) -> None:
     print(f"{datetime.now().astimezone():%Y-%m-%d %H:%M:%S%z} {state.name}. {state.message}", flush=True)
 
 
-async def _queue_run(deployment: dict[str, Any]) -> None:
-    registered = await (await daily_plan.ato_deployment(**deployment)).aapply()
-    await arun_deployment(registered, timeout=0)
+def _alert(flow: Any, flow_run: Any, state: State[Any]) -> None:
+    """A run that is killed cannot say so itself. The process that serves it calls this."""
+    with suppress(Undelivered):
+        title, body = (
+            "Offtake: run killed",
+            "A run ended abruptly. Lines that it had not published keep their last plans.",
+        )
+        send_once(title, f"{body} Run them again with: offtake run", Channels(load_settings().alert_urls))
 
 
-def serve_daily(schedule: Schedule, at: str | None, *, run_now: bool) -> None:
-    """Run the flow when it is due, or started from the UI, with a line of output for each run, until stopped."""
-    flow = daily_plan.with_options(on_completion=[_echo], on_failure=[_echo], on_crashed=[_echo])
-    deployment: dict[str, Any] = {
-        "name": DEPLOYMENT,
-        "schedule": schedule,
-        "parameters": {"at": at} if at else {},
-        "description": "Plans every line from now. For a line whose dates are past, set `at` to `start`.",
-        "entrypoint_type": EntrypointType.MODULE_PATH,
-    }
-    if run_now:
-        asyncio.run(_queue_run(deployment))
+served_plan = daily_plan.with_options(on_completion=[_echo], on_failure=[_echo], on_crashed=[_echo, _alert])
+
+
+async def _serve(name: str, schedule: Schedule, at: str | None, run_now: bool) -> None:
+    deployment = await served_plan.ato_deployment(
+        name=name,
+        schedule=schedule,
+        parameters={"at": at} if at else {},
+        description="Plans every line from now. For a line whose dates are past, set `at` to `start`.",
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    deployment.entrypoint = "offtake_flow.served_plan"
     # One run started by hand beside a scheduled one; more wait their turn instead of sharing the cores.
-    flow.serve(**deployment, limit=2, print_starting_message=False)
+    runner = Runner(name=name, limit=2)
+    registered = await runner.aadd_deployment(deployment)
+    async with get_client() as client:
+        # A `serve` that was killed left its schedule running. One run for the present makes up for them all.
+        for overdue in await client.get_scheduled_flow_runs_for_deployments([registered], datetime.now(UTC)):
+            await client.delete_flow_run(overdue.id)
+    if run_now:
+        await arun_deployment(registered, timeout=0)
+    await runner.start()
+
+
+def serve_daily(name: str, schedule: Schedule, at: str | None, *, run_now: bool) -> None:
+    """Run the flow when it is due, or started from the UI, with a line of output for each run, until stopped."""
+    with suppress(KeyboardInterrupt, TerminationSignal):
+        asyncio.run(_serve(name, schedule, at, run_now))

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -16,19 +15,16 @@ from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
-from flows import artifacts
+from flows import artifacts, outputs
 from flows.instants import instants_of
 from flows.planning import search
 from sched_core import OfftakeError, Plan
 from sched_io.alerts import delivery
 from sched_io.alerts.channels import Channels
-from sched_io.database import Database, DatabaseUnavailable, Drafter
+from sched_io.database import Database, DatabaseUnavailable
 from sched_io.expectations.data_docs import write_data_docs
 from sched_io.expectations.folder import read_suites
-from sched_io.files.atomic import write_atomically
-from sched_io.report import write_report
 from sched_io.settings import load_settings
-from sched_io.text import safe_name
 from sched_run import steps
 from sched_run.carry.history import Snapshot
 from sched_run.outcomes import outcomes
@@ -77,26 +73,6 @@ def _database() -> Database:
     return Database(load_settings().database_url.get_secret_value())
 
 
-def _drafter() -> Drafter | None:
-    settings = load_settings()
-
-    def report_of(record: RunRecord) -> str | None:
-        if settings.report_url and settings.report_dir:
-            return f"{settings.report_url.rstrip('/')}/{_report_name(record).as_posix()}"
-        return (
-            str(Path(settings.report_dir).expanduser().absolute() / _report_name(record))
-            if settings.report_dir
-            else None
-        )
-
-    drafter = partial(delivery.draft_digest, threshold_m3=settings.deviation_alert_m3, report_of=report_of)
-    return drafter if settings.alert_urls else None
-
-
-def _report_name(record: RunRecord) -> Path:
-    return Path(safe_name(record.line), f"{record.local_time(0):%Y-%m-%d}-run-{record.run_id}.html")
-
-
 @_step
 def find_lines(lines: list[str] | None, at: str) -> dict[str, datetime]:
     """The lines to plan, each with its instant."""
@@ -136,13 +112,13 @@ find_outcomes = _step(outcomes)
 @_step
 def publish(run_id: int, record: RunRecord, checked: Checked) -> RunRecord:
     """Write everything in one transaction, the digest too."""
-    return _database().publish(run_id, record, checked.state, _drafter())
+    return _database().publish(run_id, record, checked.state, outputs.drafter(load_settings()))
 
 
 @_step
 def record_failure(run_id: int, message: str) -> RunRecord:
     """Mark the run as failed."""
-    return _database().fail_run(run_id, message, _drafter())
+    return _database().fail_run(run_id, message, outputs.drafter(load_settings()))
 
 
 @_step
@@ -158,19 +134,17 @@ def send_failure(record: RunRecord) -> None:
 
 
 @_step
-def save_data_docs(record: RunRecord, checked: Checked, folder: Path) -> Path:
+def save_data_docs(record: RunRecord, checked: Checked) -> Path:
     """Write Data Docs for the suites that the run validated, beside its report."""
-    return write_data_docs(checked.validations, record.line, folder / _report_name(record).with_suffix(".checks"))
+    return write_data_docs(
+        checked.validations, record.line, outputs.report_path(load_settings(), record).with_suffix(".checks")
+    )
 
 
 @_step
-def save_report(record: RunRecord, folder: Path, data_docs: Path | None) -> Path:
-    """Write the run's report, and a copy under a name that never changes if its plan is the current one."""
-    path = folder / _report_name(record)
-    write_report(record, path, data_docs.relative_to(path.parent).as_posix() if data_docs else None)
-    if record.is_current:
-        write_atomically(path.with_name("current.html"), path.read_bytes())
-    return path
+def save_report(record: RunRecord, data_docs: Path | None) -> Path:
+    """Write the run's report."""
+    return outputs.save_report(load_settings(), record, data_docs)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{line}")
@@ -222,12 +196,14 @@ def announce(record: RunRecord, checked: Checked | None = None) -> Outcome:
                 _retrying(send_digests, settings.alert_retry_delays_s)(record.line)
     if record.run_id is not None:
         if settings.report_dir:
-            folder, data_docs = Path(settings.report_dir).expanduser(), None
+            data_docs = None
             if settings.data_docs and checked:
                 with attempt("No Data Docs"):
-                    data_docs = save_data_docs(_whole(record), _whole(checked), folder)
+                    data_docs = save_data_docs(_whole(record), _whole(checked))
             with attempt("No report"):
-                outcome.report = save_report(_whole(record), folder, data_docs)
+                outcome.report = save_report(_whole(record), data_docs)
+        with attempt("No copy for BI tools"):
+            outputs.copy_for_bi(settings, _database())
         with attempt("No artifacts in Prefect"):
             artifacts.create_artifacts(record)
     return outcome

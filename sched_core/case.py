@@ -127,6 +127,22 @@ class Tank:
     sales_m3h: float
 
 
+@dataclass(frozen=True)
+class Offload:
+    """A stretch of time in which a station draws a batch at one rate."""
+
+    station: str
+    batch: str
+    start_h: float
+    end_h: float
+    rate_m3h: float
+
+    @property
+    def volume_m3(self) -> float:
+        """What the station takes in this stretch."""
+        return self.rate_m3h * (self.end_h - self.start_h)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Case:
     """Everything that one plan is made from. The fields are those of the case file (docs/formats.md)."""
@@ -154,12 +170,14 @@ class Case:
     in_progress: tuple[Operation, ...] = ()
     tanks: tuple[Tank, ...] = ()
     segment_limits: tuple[SegmentLimit, ...] = ()
+    #: The plan has each of these operations exactly so. One at a rate of 0 is not drawn.
+    pinned: tuple[Offload, ...] = ()
 
     @property
     def has_room_rules(self) -> bool:
-        """Whether it has a margin, a hold or a step."""
+        """Whether it has a margin, a hold, a step or a pin."""
         margins = (station.interface_margin_m3 or station.grade_margin_m3 for station in self.stations[1:-1])
-        return bool(self.hold_minutes or self.step_minutes or self.rate_step_m3h or any(margins))
+        return bool(self.hold_minutes or self.step_minutes or self.rate_step_m3h or self.pinned or any(margins))
 
     @cached_property
     def product_of(self) -> dict[str, str]:

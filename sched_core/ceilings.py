@@ -109,6 +109,9 @@ class _Passage:
     def ceiling(self, stored_m3: float) -> tuple[float, str, str]:
         """The volume, the rule and the reason in words. ``stored_m3`` is what earlier batches put in the same tank."""
         line, demand = self.line, self.demand
+        if rows := line.limits.clock.pinned.get((demand.station, demand.batch)):
+            volume_m3 = sum(row.volume_m3 for row in rows)
+            return volume_m3, "pinned", f"its operation is pinned at {self._in_all(volume_m3)}".rstrip(",")
         if self.batch < line.passages.first_batch[self.station]:
             return 0.0, "batch_passed", "the batch has already passed the station"
         if self.passage < 0:

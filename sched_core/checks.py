@@ -15,7 +15,7 @@ LIMITS |= {"outages": 2000, "products": 1000, "segment_limits": 2000}
 MAX_HORIZON_H = 24 * 366
 LARGEST_NUMBER = 1e12
 _LISTS = [field.name for field in fields(Case) if str(field.type).startswith("tuple")]
-_MAY_BE_NEGATIVE = {"earliest_h", "latest_h", "from_h", "to_h"}
+_MAY_BE_NEGATIVE = {"earliest_h", "latest_h", "from_h", "to_h", "start_h", "end_h"}
 
 
 @dataclass(frozen=True)
@@ -213,7 +213,7 @@ def _requests(case: Case) -> Iterator[str]:
                 yield from _unknown(place, f"{entry.from_station} to {entry.to_station}", "segment", segments)
             for kind in known.keys() & values.keys():
                 yield from _unknown(f"{place}.{kind}", values[kind], kind, known[kind])
-            for start, end in (("earliest_h", "latest_h"), ("from_h", "to_h")):
+            for start, end in (("earliest_h", "latest_h"), ("from_h", "to_h"), ("start_h", "end_h")):
                 if None not in (values.get(start), values.get(end)) and values[end] < values[start]:
                     yield f"{place}.{end}: {values[end]:g} is before {start} {values[start]:g}; swap them"
     yield from _repeats("demands", ((demand.station, demand.batch) for demand in case.demands))

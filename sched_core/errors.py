@@ -1,5 +1,10 @@
 """The errors that a user can act on. Their text is complete: show it without a traceback."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sched_core.verify import Violation
+
 
 class OfftakeError(Exception):
     """Base of every error that Offtake raises on purpose."""
@@ -11,3 +16,6 @@ class InputError(OfftakeError):
 
 class NoPlanError(OfftakeError):
     """No legal plan was found. The message names the limit and the hours, and says whether none exists."""
+
+    #: What the nearest plan breaks. For Offtake's own use.
+    violations: "tuple[Violation, ...]" = ()

@@ -7,27 +7,12 @@ from itertools import pairwise
 from typing import Literal
 
 from sched_core.case import Case, InjectionRate
+from sched_core.case import Offload as Offload
 
 SAME_RATE_M3H = 0.01
 SAME_INSTANT_H = 1e-4
 
-StopReason = Literal["proved", "converged", "iterations", "time_limit", "interrupted", "unchanged"]
-
-
-@dataclass(frozen=True)
-class Offload:
-    """A stretch of time in which a station draws a batch at one rate."""
-
-    station: str
-    batch: str
-    start_h: float
-    end_h: float
-    rate_m3h: float
-
-    @property
-    def volume_m3(self) -> float:
-        """What the station takes in this stretch."""
-        return self.rate_m3h * (self.end_h - self.start_h)
+StopReason = Literal["proved", "converged", "iterations", "time_limit", "interrupted", "unchanged", "by_hand"]
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,11 @@ class _Inquiry:
         reason, proved, sentence, attainable = None, True, "", demand.volume_m3
         if abs(gap) > self.met_within_m3 + self._rounding_m3(demand):
             reason, proved, cause = self._surplus(demand) if gap > 0 else self._shortage(demand, -gap)
+            rows = self.limits.clock.pinned.get((demand.station, demand.batch))
+            if rows and not (
+                reason == "beyond_horizon" and rows[-1].rate_m3h and rows[-1].end_h >= self.case.horizon_h
+            ):
+                reason, proved, cause = "pinned", True, "Its operation is pinned"
             sentence = f"{cause}." if proved else f"{cause}. This cause is not proved."
             if reason != "beyond_horizon":
                 sentence += (

@@ -1,7 +1,7 @@
 """`solve`: a case in, a legal plan out."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -25,10 +25,16 @@ from sched_core.steady.draft import draft_of, rows_of
 from sched_core.steady.search import Steadying
 from sched_core.steady.wishes import Aim
 from sched_core.tracking import flow_change_m3h
-from sched_core.verify import Replay, replay
+from sched_core.verify import Replay, Violation, replay
 
 _SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
 _OBSTACLES_SHOWN = 5
+#: Nothing that other operations do can mend these.
+_OWN_RULES = {
+    *("not_demanded", "backwards", "overlap", "too_early", "too_late", "outage", "broken_operation", "tank_overflow"),
+    *("station_min_rate", "station_max_rate", "hold", "time_step", "rate_step"),
+}
+_ON_PINS = "Change the pinned operations, or lift their pins."
 _RESTARTS = 6
 _POLISHINGS = 6, 20  #: the fewest and the most
 
@@ -82,6 +88,14 @@ def solve(
     """
     _check_arguments(method, seed, time_limit_s, workers)
     check_case(case)
+    if (
+        hopeless := [
+            one for one in replay(case, [r for r in case.pinned if r.rate_m3h]).violations if one.rule in _OWN_RULES
+        ]
+        if case.pinned
+        else []
+    ):
+        raise _no_plan("No legal plan exists. The pinned operations break:", hopeless, _ON_PINS)
     search = _Search(Effort(Line(case), seed, time_limit_s, workers, on_progress))
     try:
         if method == "paper":
@@ -102,6 +116,13 @@ def _check_arguments(method: str, seed: int, time_limit_s: float | None, workers
         raise InputError(f"time limit: {time_limit_s} leaves no time; give a positive number of seconds")
     if workers < 1:
         raise InputError(f"workers: {workers} is too few; give 1 or more")
+
+
+def _no_plan(verdict: str, broken: Sequence[Violation], *remedies: str) -> NoPlanError:
+    lines = [f"  {line}" for line in first_few([f"{one} ({one.rule})" for one in broken], _OBSTACLES_SHOWN)]
+    error = NoPlanError("\n".join([verdict, *lines, *remedies]))
+    error.violations = tuple(broken)
+    return error
 
 
 def _still_to_run(case: Case, rows: Iterable[Offload]) -> tuple[Offload, ...]:
@@ -219,9 +240,11 @@ class _Search:
         self.stop_reason = "interrupted" if self.stop_reason == "interrupted" else "unchanged"
         return self._incumbent
 
-    def _obstacles(self) -> str:
+    def _obstacles(self) -> NoPlanError:
         rows = offloads_of(self._nearest) if self._nearest else ()
         if self.case.has_room_rules:
+            if self._steady.nearest is None and self.case.pinned:
+                self._steady.from_scratch()
             rows = rows_of(self.line, self._steady.nearest.draft) if self._steady.nearest else ()
         broken = replay(self.case, rows).violations or replay(self.case, ()).violations
         remedies = [
@@ -233,10 +256,11 @@ class _Search:
             verdict = "The search was stopped before it had a legal plan"
         else:
             verdict = "No legal plan was found, though it is not proved that none exists"
-        if self.stop_reason != "interrupted" and not self.effort.ran_out and (rules := [*self._rules_in_the_way()]):
+        if self.case.pinned:
+            remedies = [_ON_PINS]
+        elif self.stop_reason != "interrupted" and not self.effort.ran_out and (rules := [*self._rules_in_the_way()]):
             remedies.append(f"Or relax {' or '.join(rules)}: without it there is a legal plan.")
-        lines = [f"  {line}" for line in first_few(broken, _OBSTACLES_SHOWN)]
-        return "\n".join([f"{verdict}. The nearest plan breaks:", *lines, *remedies])
+        return _no_plan(f"{verdict}. The nearest plan breaks:", broken, *remedies)
 
     def _rules_in_the_way(self) -> Iterator[str]:
         """Each of the control room's rules is left out in turn, for about as long as the search took."""
@@ -248,7 +272,7 @@ class _Search:
 
     def plan(self, seed: int) -> Plan:
         if (found := self.best_legal()) is None:
-            raise NoPlanError(self._obstacles())
+            raise self._obstacles()
         rows, result = found
         effort, unit, deviation = self.effort, self.line.unit_m3, result.total_deviation_m3
         bound = min(effort.lower_bound_m3, deviation)

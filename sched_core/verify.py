@@ -77,7 +77,13 @@ def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[In
         for row in stretch.drawing:
             offloaded[row.station, row.batch] += row.rate_m3h * (stretch.end_h - stretch.start_h)
     deviation = sum(abs(d.volume_m3 - offloaded.get((d.station, d.batch), 0.0)) for d in case.demands)
-    violations = [*_timing(case, rows), *_changes(given, case, rows), *_flows(given, oil), *_overflows(case, rows)]
+    violations = [
+        *_timing(case, rows),
+        *_changes(given, case, rows),
+        *_flows(given, oil),
+        *_overflows(case, rows),
+        *_pins(case, rows),
+    ]
     return Replay(tuple(sorted(violations, key=lambda v: v.from_h)), dict(offloaded), float(deviation), oil)
 
 
@@ -241,3 +247,20 @@ def _overflows(case: Case, offloads: Sequence[Offload]) -> Iterator[Violation]:
             ]
             detail = f"the tank of {tank.capacity_m3:,.0f} m3 overflows by {excess:,.2f} m3"
             yield Violation("tank_overflow", f"{tank.station} {tank.product}", min(hours), max(hours), detail)
+
+
+def apart_m3(one: Sequence[Offload], other: Sequence[Offload]) -> float:
+    """The volume by which two ways of drawing differ, moment by moment."""
+    signed = [*((row, 1) for row in one), *((row, -1) for row in other)]
+    spans = pairwise(sorted({hour for row, _ in signed for hour in (row.start_h, row.end_h)}))
+    return sum(
+        (b - a) * abs(sum(sign * r.rate_m3h for r, sign in signed if r.start_h <= a < r.end_h)) for a, b in spans
+    )
+
+
+def _pins(case: Case, offloads: Sequence[Offload]) -> Iterator[Violation]:
+    planned = operations(offloads if case.pinned else ())
+    for key, rows in operations(case.pinned).items():
+        if (volume := apart_m3(rows, planned.get(key, []))) > VOLUME_TOLERANCE_M3:
+            detail = f"it is not as pinned ({figure(volume)} m3 in all)"
+            yield Violation("pinned", " ".join(key), rows[0].start_h, rows[-1].end_h, detail)

@@ -38,6 +38,7 @@ class Settings(BaseModel):
 
     database_url: SecretStr
     database_retry_delays_s: tuple[NonNegativeFloat, ...]
+    bi_copy: str
     schedule: str
     time_zone: str
     serve_host: str

@@ -8,6 +8,7 @@ from sched_core import Case, Plan, explain, replay
 from sched_core.figures import MET_WITHIN_M3
 from sched_core.times import instant_at, show, zone_of
 from sched_core.tracking import tank_levels
+from sched_run import pins
 from sched_run.carry.changes import find_changes
 from sched_run.carry.cut import in_totals
 from sched_run.carry.room import with_hold_restarted
@@ -48,6 +49,9 @@ def outcomes(checked: Checked, plan: Plan | str | None = None, threshold_m3: flo
     if not isinstance(plan, Plan):
         return record
     findings = list(checked.findings)
+    if lifted := pins.not_followed(case, plan.offloads):
+        findings += pins.set_aside(lifted, "no legal plan was found with it")
+        case = replace(case, pinned=pins.but(case.pinned, lifted))
     if (eased := with_hold_restarted(case)) and replay(case, plan.offloads, plan.injection_rates).violations:
         findings.append(_hold_cut_short(case))
         case = eased

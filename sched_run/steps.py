@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from sched_core import Case, InputError, Offload, checks
+from sched_run import pins
 from sched_run.carry.cut import Account, current_rows, cut_case, in_totals
 from sched_run.carry.history import CarryState, Snapshot
 from sched_run.carry.horizon import Horizon, find_horizon
@@ -53,6 +54,7 @@ class Carried:
     horizon: Horizon
     case: Case | None = None  #: None if the injection plan does not reach on from here
     accounts: tuple[Account, ...] = ()
+    idle_pins: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +120,8 @@ def carry_forward(accepted: Accepted) -> Carried | None:
     if horizon.gap or not horizon.hours:
         return Carried(past, now, horizon)
     case, accounts = cut_case(past, now, horizon, accepted.product_of)
-    return Carried(past, now, horizon, case, tuple(accounts))
+    case, idle_pins = pins.within(case)
+    return Carried(past, now, horizon, case, tuple(accounts), tuple(idle_pins))
 
 
 def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
@@ -145,6 +148,7 @@ def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float
     closed = {a.key: closed_key(*a.key, a.total_m3) for a in accounts if a.closure}
     news = [account for account in accounts if closed.get(account.key) not in snapshot.settled]
     findings += [
+        *carried.idle_pins,
         *check_rates(records, case),
         *(finding for finding in accepted.unusual if (finding.station, finding.batch) not in closed),
         *check_demands(records, in_totals(case, accounts), accounts),

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from flows.cli import cases, exports, inputs, runs, terminal
+from flows.cli import cases, desk, exports, inputs, runs, terminal
 from flows.cli.common import ExitStatus
 from sched_core import InputError, NoPlanError, OfftakeError
 
@@ -37,6 +37,8 @@ app.command()(runs.run)
 app.command()(runs.serve)
 app.command()(runs.status)
 app.command()(exports.report)
+for _command in (desk.publish, desk.pins, desk.unpin, desk.runs, desk.withdraw, desk.remove):
+    app.command()(_command)
 app.add_typer(export, name="export")
 export.command("inputs")(exports.export_inputs)
 export.command("plan")(exports.export_plan)

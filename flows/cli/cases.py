@@ -1,5 +1,6 @@
-"""The commands that go from file to file, with no database and no Prefect."""
+"""The commands that go from file to file, with no Prefect."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -9,7 +10,7 @@ import typer
 
 import sched_core
 from flows.cli import terminal, views
-from flows.cli.common import DateOrder, Decimal, Encoding, ExitStatus, Sheet
+from flows.cli.common import DateOrder, Decimal, Encoding, ExitStatus, Sheet, current_run, open_database
 from sched_core import Case, InputError, NoPlanError, Plan
 from sched_core.times import instant_at, show, zone_of
 from sched_io.files import read_case, write_plan
@@ -78,8 +79,13 @@ def solve(
 
 
 def verify(
-    case_path: CasePath,
-    plan_path: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan, as JSON, CSV or a workbook.")],
+    case_path: Annotated[Path, typer.Argument(metavar="[CASE]", help="The case as JSON, or a line's name.")],
+    plan_path: Annotated[
+        Path | None, typer.Argument(metavar="PLAN", help="The plan, as JSON, CSV or a workbook.")
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Judge by the case of this line's current plan.")
+    ] = None,
     time_limit: TimeLimit = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -92,9 +98,16 @@ def verify(
     """
     from sched_io.files.hand_plan import read_injection_rates, read_offloads
 
-    case = read_case(case_path)
-    options = ReadOptions(encoding, decimal, date_order, sheet)
-    rows = read_offloads(plan_path, case, options, on_note=terminal.note)
+    if (plan_path is None) == (line is None):
+        raise InputError("give a CASE and a PLAN, or a PLAN and --line")
+    if plan_path is None or not (case_path.exists() or case_path.suffix):
+        current = current_run(open_database(), line or str(case_path))
+        assert current.case is not None
+        assert current.plan is not None
+        case, exported, plan_path = replace(current.case, pinned=()), current.plan.offloads, plan_path or case_path
+    else:
+        case, exported = read_case(case_path), None
+    rows = read_offloads(plan_path, case, ReadOptions(encoding, decimal, date_order, sheet), terminal.note, exported)
     theirs = sched_core.replay(case, rows, read_injection_rates(plan_path))
     if count := len(theirs.violations):
         terminal.say(f"{plan_path} is not legal. Broken rules: {count}.", "bold red")

@@ -13,6 +13,7 @@ from sched_core.wording import join
 
 if TYPE_CHECKING:
     from sched_io.database import Database
+    from sched_run.results import RunRecord
 
 
 class ExitStatus(IntEnum):
@@ -68,6 +69,14 @@ def the_line(database: Database, line: str | None) -> str:
     if len(lines) > 1:
         raise InputError(f"--line: name one of {join(lines)}")
     return lines[0]
+
+
+def current_run(database: Database, line: str | None) -> RunRecord:
+    """The run that made the current plan of the line that was named, or else of the only one."""
+    line = the_line(database, line)
+    if record := database.current_run(line):
+        return record
+    raise InputError(f"Line {line} has no plan yet; make one with offtake run")
 
 
 def suffix_of(out: Path, *suffixes: str) -> str:

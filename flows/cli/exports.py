@@ -6,19 +6,11 @@ from typing import Annotated
 import typer
 
 from flows.cli import terminal, views
-from flows.cli.common import At, OneLine, open_database, suffix_of, the_line
+from flows.cli.common import At, OneLine, current_run, open_database, suffix_of, the_line
 from sched_core import Case, InputError
 from sched_core.times import show
 from sched_io.files import write_case, write_plan
 from sched_run.results import RunRecord
-
-
-def _current_run(line: str | None) -> RunRecord:
-    database = open_database()
-    line = the_line(database, line)
-    if record := database.current_run(line):
-        return record
-    raise InputError(f"Line {line} has no plan yet; make one with offtake run")
 
 
 def _wrote(what: str, record: RunRecord, out: Path) -> None:
@@ -34,7 +26,7 @@ def report(
     from sched_io.report import write_report
 
     suffix_of(out, ".html", ".htm")
-    record = _current_run(line)
+    record = current_run(open_database(), line)
     write_report(record, out)
     _wrote("report", record, out)
 
@@ -46,7 +38,7 @@ def export_plan(
     from sched_io.report.export import write_plan_csv, write_plan_workbook
 
     suffix = suffix_of(out, ".json", ".csv", ".xlsx")
-    record = _current_run(line)
+    record = current_run(open_database(), line)
     assert record.plan is not None
     if suffix == ".json":
         write_plan(record.plan, out)

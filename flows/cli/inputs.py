@@ -1,20 +1,13 @@
 """The commands that load and check a line's inputs."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from flows.cli import terminal, views
 from flows.cli.common import At, DateOrder, Decimal, Encoding, ExitStatus, Lines, Sheet, all_lines, open_database
 from sched_io.files.options import ReadOptions
-from sched_run.results import Finding
-
-if TYPE_CHECKING:
-    from sched_io.database import Database
-    from sched_io.files.intake import Intake
 
 _DETAILS_SHOWN = 20
 
@@ -25,6 +18,10 @@ def import_file(
         str | None, typer.Option(metavar="NAME", help="The line that a table belongs to, or a new name for a case.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change, and change nothing.")] = False,
+    merge: Annotated[bool, typer.Option("--merge", help="Keep the rows that the file does not name.")] = False,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Let an export of a running line be its new start.")
+    ] = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
     date_order: DateOrder = None,
@@ -35,19 +32,25 @@ def import_file(
     A table is recognised by its columns. A whole line replaces all of that line but its measurements and runs.
     Demands and outages replace those of the stations in the file. The output says what was replaced.
     """
+    from flows import cautions
     from sched_io.files.intake import read_inputs
 
     options = ReadOptions(encoding, decimal, date_order, sheet)
     database = open_database()
     intake = read_inputs(path, line=line, stored=database.inputs, options=options)
-    doubts = _unusual(database, intake)
-    changes = database.import_tables(intake.line, intake.tables, whole_line=intake.whole_line, dry_run=dry_run)
+    if intake.whole_line and not restart and cautions.is_unedited_export(database, intake):
+        terminal.say(f"{path} is line {intake.line} as it was carried forward. Nothing changed.")
+        return
+    doubts, namesake = cautions.unusual(database, intake), cautions.namesake(database, intake.line)
+    changes = database.import_tables(
+        intake.line, intake.tables, whole_line=intake.whole_line, dry_run=dry_run, merge=merge
+    )
     terminal.say(f"{path} into line {intake.line} in {database.location}", "bold")
-    for note in intake.notes:
+    for note in (*intake.notes, *namesake):
         terminal.note(note)
     if doubts:
         views.findings(doubts)
-    if intake.whole_line:
+    if intake.whole_line and not merge:
         terminal.say("A whole line replaces all of the line's inputs, and leaves its measurements and runs.")
     else:
         for change in changes:
@@ -65,21 +68,9 @@ def import_file(
                 terminal.item(f"{change.table}: {detail}")
             if len(change.details) > _DETAILS_SHOWN:
                 terminal.item(f"{change.table}: and {len(change.details) - _DETAILS_SHOWN:,} more")
+    if dropped := cautions.dropped_demands(database, intake.line, changes, dry_run):
+        terminal.say(dropped, "bold yellow")
     terminal.say("Dry run: nothing was changed." if dry_run else "Imported. The next run will use it.")
-
-
-def _unusual(database: Database, intake: Intake) -> list[Finding]:
-    """The file's demands, against its others, those that it replaces, and those of recent plans."""
-    from sched_run.inputs.tables import LineInputs
-    from sched_run.quality.unusual import asked_in, unusual_demands
-
-    given = LineInputs(intake.line, intake.tables)
-    stored = database.inputs(intake.line) or given
-    line = LineInputs(intake.line, {**stored.tables, **given.tables})
-    batches = line.rows("linefill") + line.rows("injections")
-    product_of = {row["batch"]: row["product"] for row in batches}
-    new, old = (asked_in(inputs.rows("station_demands"), product_of) for inputs in (given, stored))
-    return list(unusual_demands(new, [*new, *old, *database.asked_before(intake.line)], line.rows("stations"), batches))
 
 
 def check(lines: Lines = None, at: At = None) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -190,21 +191,22 @@ def serve(at: At = None) -> None:
     at = None if at is None or at.lower() == "now" else pin(at)
     settings, database = load_settings(), open_database()
     Channels(settings.alert_urls).check()
+    is_guest = bool(os.environ.get("PREFECT_API_URL"))
     with ExitStack() as stack:
         with terminal.waiting("Starting Prefect"):
             ui_at = settings.serve_host, settings.serve_port
             url = stack.enter_context(prefect_server(["flows.schedule"], ui_at=ui_at, verbose=terminal.verbose))
-            from flows.schedule import DEPLOYMENT, schedule_of, serve_daily, was_missed
-        schedule = schedule_of(settings)
+            from flows.schedule import DEPLOYMENT, GUEST_DEPLOYMENT, schedule_of, serve_daily, was_missed
+        schedule, name = schedule_of(settings), GUEST_DEPLOYMENT if is_guest else DEPLOYMENT
         terminal.say(f"Planning the lines in {database.location} at {settings.schedule} ({schedule.timezone}).", "bold")
         terminal.say(f"Prefect's UI: {_without_login(url).removesuffix('/api')}")
-        terminal.say(f"To start a run there: Deployments, {DEPLOYMENT}, Run. To stop serving: Ctrl-C.")
+        terminal.say(f"To start a run there: Deployments, {name}, Run. To stop serving: Ctrl-C.")
         lines = database.status()
         if at is None:
             _advise(lines)
         if missed := was_missed(schedule, lines, datetime.now(UTC)):
             terminal.say("A run has fallen due since the last one, and starts now.")
-        serve_daily(schedule, at, run_now=missed)
+        serve_daily(name, schedule, at, run_now=missed)
 
 
 def _without_login(url: str) -> str:

@@ -7,6 +7,7 @@ other, and picks its port before it binds it.
 
 import itertools
 import os
+import re
 import socket
 import sqlite3
 import sys
@@ -15,7 +16,12 @@ import time
 from pathlib import Path
 from typing import TextIO
 
+from flows.server import uncollected
+
 _GRACE_S = 3
+_THE_USERS_OWN = re.compile(
+    r"PREFECT_.*(DATABASE|SQLALCHEMY|PROFILE|MESSAGING|REDIS|DOCKET|STORAGE|MEMO_STORE|ORDERING|API_URL)", re.IGNORECASE
+)
 
 
 def claim_folder(home: Path) -> tuple[Path, sqlite3.Connection]:
@@ -45,6 +51,11 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _configure(folder: Path, ui: bool) -> None:
+    # Prefect also reads its settings from the environment, and from .env and TOML files in the working folder.
+    # Those are meant for the user's own server, and may name its database.
+    for name in [name for name in os.environ if _THE_USERS_OWN.match(name)]:
+        del os.environ[name]
+    os.chdir(folder)
     os.environ["PREFECT_HOME"] = str(folder)
     defaults = {
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",  # we use no blocks, and it takes seconds
@@ -61,10 +72,11 @@ def _configure(folder: Path, ui: bool) -> None:
 
 
 def _serve(listener: socket.socket, folder: Path, ui: bool, parent: TextIO, stop: threading.Event) -> None:
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with uncollected():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not ui, final=True), log_level="warning"))
+        server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not ui, final=True), log_level="warning"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
     while thread.is_alive() and not server.started:
@@ -92,7 +104,7 @@ def main(home: str, host: str, port: str, ui: str = "") -> None:
     stop = threading.Event()
     threading.Thread(target=_follow_parent, args=(stop,), daemon=True).start()
     listener = _listen(host, int(port))
-    folder, _lock = claim_folder(Path(home))
+    folder, _lock = claim_folder(Path(home).absolute())
     parent, sys.stdout = sys.stdout, sys.stderr
     _configure(folder, bool(ui))
     _serve(listener, folder, bool(ui), parent, stop)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import urlsplit
 
+from flows.server import uncollected
 from sched_core import OfftakeError
 
 _START_LIMIT_S = 300
@@ -136,8 +137,9 @@ def prefect_server(
         os.environ["PREFECT_HOME"] = str(home)  # away from profiles that are meant for the user's other work
         server = OwnServer(home, stack.enter_context(tempfile.TemporaryFile()), ui_at)
         stack.callback(server.stop)
-        for module in preload:
-            import_module(module)
+        with uncollected():
+            for module in preload:
+                import_module(module)
         url = os.environ["PREFECT_API_URL"] = server.wait()
         _bypass_proxy(url)
         from prefect.settings import PREFECT_API_URL, temporary_settings

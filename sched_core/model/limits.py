@@ -14,6 +14,7 @@ import numpy as np
 
 from sched_core.case import Case, Demand
 from sched_core.model.arrays import TINY, Bools, Floats, Ints
+from sched_core.plan import operations
 
 _ON_STEP_H = 1e-6
 _MOST_BY_RATE_STEP = 0.003  #: of a demand; more is a deviation, whatever its cause
@@ -44,6 +45,7 @@ class Clock:
         if self.step_h:
             self.hold_h = math.ceil(self.hold_h / self.step_h - _ON_STEP_H) * self.step_h
         self.last_change_h = case.last_change_h
+        self.pinned = operations(case.pinned)
         #: the hours at which a change may fall although they are off the step
         self.given = np.array([*(start for start, _, _ in case.rate_periods), case.horizon_h])
 
@@ -69,6 +71,8 @@ class Clock:
 
     def window(self, demand: Demand) -> tuple[float, float]:
         """The hours between which a demand may be drawn."""
+        if rows := self.pinned.get((demand.station, demand.batch)):
+            return rows[0].start_h, rows[-1].end_h
         latest = math.inf if demand.latest_h is None else self.earlier(demand.latest_h)
         return self.later(demand.earliest_h or 0.0), latest
 

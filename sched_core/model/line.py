@@ -125,13 +125,14 @@ class Operations:
         tanks = {(tank.station, tank.product): t for t, tank in enumerate(case.tanks)}
         self.demands: list[Demand] = []
         table = []
+        pinned_m3 = {key: sum(row.volume_m3 for row in rows) for key, rows in limits.clock.pinned.items()}
         for demand in sorted(case.demands, key=lambda d: (line.station_index[d.station], line.batch_index[d.batch])):
             i, j = line.station_index[demand.station], line.batch_index[demand.batch]
             first, end = limits.window(demand)
             resumes = (demand.station, demand.batch) in running
             over = resumes and (j != passages.first_batch[i] or limits.open[:first, i].any())
             drawable = passages.at[i, j] >= 0 and limits.max_draw[i] > 0 and limits.open[first:end, i].any()
-            if demand.volume_m3 > 0 and drawable and not over:
+            if demand.volume_m3 > 0 and drawable and not over and pinned_m3.get((demand.station, demand.batch)) != 0:
                 self.demands.append(demand)
                 tank = tanks.get((demand.station, case.product_of[demand.batch]), -1)
                 table.append((i, j, first, end, resumes, tank, case.stations[i].priority or i))
@@ -143,10 +144,13 @@ class Operations:
         self.pauses: Bools = (~limits.open[line.periods.rate > 0]).sum(axis=0)[self.station] > 0
         self.pauses |= (self.first_period > 0) | (self.end_period < len(line.periods.rate))
         #: what is still wanted, and that with what was delivered before hour 0
-        self.wanted = line.scaled([demand.volume_m3 for demand in self.demands])
+        wanted_m3 = [pinned_m3.get((d.station, d.batch), d.volume_m3) for d in self.demands]
+        self.wanted = line.scaled(wanted_m3)
         self.total = self.wanted + line.scaled([demand.delivered_m3 or 0.0 for demand in self.demands])
-        #: what is demanded and cannot be drawn at all
+        #: the deviation that no search can change: what cannot be drawn at all, and what pins miss
         self.lost_m3 = sum(d.volume_m3 for d in case.demands) - sum(d.volume_m3 for d in self.demands)
+        self.lost_m3 += sum(abs(d.volume_m3 - m3) for d, m3 in zip(self.demands, wanted_m3, strict=True))
+        self.pinned: Bools = np.array([(d.station, d.batch) in pinned_m3 for d in self.demands], dtype=bool)
         #: by passage: the operation on it, or -1
         self.on_passage = np.full(len(passages.size), -1)
         self.on_passage[self.passage] = np.arange(len(self.demands))

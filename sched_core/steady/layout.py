@@ -1,11 +1,13 @@
 """What every draft of one line has in common, looked up once."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sched_core.model.arrays import Floats, Ints, totals
 from sched_core.model.limits import rounding_m3
 from sched_core.model.line import Line
-from sched_core.steady.draft import Draft, spans_of
+from sched_core.steady.draft import Draft, draft_of, spans_of
 from sched_core.verify import VOLUME_TOLERANCE_M3
 
 
@@ -44,6 +46,7 @@ class Layout:
         self.drawing_at_start = sum(bool(rate) for rate in rates.values())
         #: a volume that is only the LPs' rounding
         self.dust = min(line.tolerance / 50, VOLUME_TOLERANCE_M3 / 4 / line.unit_m3)
+        self._pins = draft_of(line, line.case.pinned)
         self._list_crossings()
 
     def _list_crossings(self) -> None:
@@ -57,6 +60,23 @@ class Layout:
         matters &= (line.limits.raised_flow > line.limits.min_flow).any()
         #: by crossing; the stations are where it enters and where it leaves
         self.crossing_head, self.crossing_stations = head[matters], np.column_stack([enters, leaves])[matters]
+
+    def with_pins(self, draft: Draft) -> Draft:
+        """The draft with the pinned operations as they are pinned, and their stations' others out of their way."""
+        if not len(pins := self._pins):
+            return draft
+        others, station = draft[~self.line.operations.pinned[draft.operation]], self.line.operations.station
+        here, later = (
+            station[others.operation, None] == station[pins.operation],
+            others.operation[:, None] > pins.operation,
+        )
+        opens, closes = (
+            np.where(here & later, pins.end, 0.0).max(axis=1),
+            np.where(here & ~later, pins.start, np.inf).min(axis=1),
+        )
+        return (
+            replace(others, start=others.start.clip(opens, closes), end=others.end.clip(opens, closes)).tidied() + pins
+        )
 
     def hours_allowed(self, draft: Draft) -> tuple[Floats, Floats]:
         """By piece: the ends of the span that it lies in."""

@@ -67,7 +67,7 @@ class Steadying:
     def from_schedule(self, rows: Sequence[Offload]) -> None:
         """Start from the colony's rows, which reach the aim with any number of rate changes."""
         finished = not self.line.case.has_room_rules
-        draft = steadied(self._descent, draft_of(self.line, rows), finished)
+        draft = steadied(self._descent, self.layout.with_pins(draft_of(self.line, rows)), finished)
         self._offer(draft if finished else self._descent.finish(self._descent.explore(draft, 6)))
 
     def from_previous(self, rows: Sequence[Offload]) -> None:
@@ -116,6 +116,7 @@ class Steadying:
             if now is None or self.best is not None or not (breaches := now.breaches) or not len(draft := now.draft):
                 break
             apart_h = np.maximum(draft.start - breaches[0].to_h, breaches[0].from_h - draft.end).clip(0)
+            apart_h[self.line.operations.pinned[draft.operation]] = np.inf
             suspects = np.unique(draft.operation[apart_h <= apart_h.min() + 0.1])
             trials = (self._attempt(draft[draft.operation != o], [(breaches[0], 0)], reseeding=False) for o in suspects)
             now = min(trials, key=lambda judged: (sum(t.weight for t in judged.breaches), judged.score))
@@ -133,6 +134,7 @@ class Steadying:
             self._attempt(draft, [(Trouble(0.0, draft.start[piece], draft.end[piece], draft.operation[piece]), 0)])
 
     def _seed(self, draft: Draft, anew: Bools, wild: float) -> Draft:
+        draft, anew = self.layout.with_pins(draft), anew & ~self.line.operations.pinned
         return seed(self.layout, draft, anew, self._descent.aim.least, self._rng, wild) if anew.any() else draft
 
     def _attempt(self, draft: Draft, troubles: list[tuple[Trouble, int]], reseeding: bool = True) -> Judged:

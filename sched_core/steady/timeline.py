@@ -33,6 +33,8 @@ class Timeline:
     """
 
     def __init__(self, layout: Layout, draft: Draft, guard: float = 0.0) -> None:
+        pinned = layout.line.operations.pinned[draft.operation]
+        draft = replace(draft, free=draft.free & ~pinned, settled=draft.settled | pinned)
         self.layout, self.line, self.draft = layout, layout.line, draft
         self.station: Ints = self.line.operations.station[draft.operation]
         #: by piece: it goes on from hour 0

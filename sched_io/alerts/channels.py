@@ -1,11 +1,15 @@
 """Sending through Apprise. The URLs hold secrets, so outside this module a channel is known only by its label."""
 
 import logging
+import re
 from collections.abc import Collection, Sequence
 
 from pydantic import SecretStr
 
 from sched_core import InputError
+
+#: These read markup in any text, and Apprise leaves it in.
+_ALWAYS_MARKDOWN = ("Discord", "Guilded", "Mattermost", "Rocket.Chat", "Zulip")
 
 
 class Channels:
@@ -37,11 +41,21 @@ class Channels:
 
 
 def _send(url: SecretStr, title: str, body: str) -> bool:
-    from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+    from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
 
     # Without an image, a chat client has nothing to fetch from Apprise's site.
     asset = AppriseAsset(app_id="Offtake", app_desc="Offtake", app_url="", image_url_mask="", image_url_logo="")
     apprise = Apprise(asset=asset)
     apprise.add(url.get_secret_value())
+    for service in apprise:
+        if "overflow=" not in url.get_secret_value():
+            service.overflow_mode = OverflowMode.SPLIT  # or a service refuses the longest digest, on the worst day
+        if str(service.service_name) in _ALWAYS_MARKDOWN:
+            title, body = _inert(title), _inert(body)
     # Declared as text, it is escaped for the services that take HTML or Markdown.
     return bool(apprise.notify(body, title, notify_type=NotifyType.WARNING, body_format=NotifyFormat.TEXT))
+
+
+def _inert(text: str) -> str:
+    """Nothing in it is markup, and nobody is mentioned."""
+    return re.sub(r"[\\*_~`|\[\]<>#]", r"\\\g<0>", text).replace("@", "@\u200b")

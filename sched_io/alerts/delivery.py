@@ -49,14 +49,15 @@ def deliver_pending(database: Database, line: str, channels: Channels) -> None:
 
 def send_unrecorded(record: RunRecord, channels: Channels) -> None:
     """Tell of a run that could not be stored. The outbox is in the database, so there is one try and no memory."""
-    _send_once(*compose(record, items_of(record, 0)), channels)
+    send_once(*compose(record, items_of(record, 0)), channels)
 
 
 def send_outage(cause: str, channels: Channels) -> None:
     """Tell of a run that failed before it came to any line."""
-    _send_once("Offtake: run failed", f"No line was planned, and the last good plans stay current: {cause}", channels)
+    send_once("Offtake: run failed", f"No line was planned, and the last good plans stay current: {cause}", channels)
 
 
-def _send_once(title: str, body: str, channels: Channels) -> None:
+def send_once(title: str, body: str, channels: Channels) -> None:
+    """One try, with no memory."""
     if missed := channels.labels - channels.send(title, body, channels.labels):
         raise Undelivered(f"{' and '.join(sorted(missed))} did not take the digest")

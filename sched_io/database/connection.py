@@ -102,8 +102,24 @@ class Connector:
     def use_write_ahead_log(self) -> None:
         """Let SQLite's readers and its writer go on side by side. The file remembers this."""
         if self._file:
+            with self._connect() as connection:
+                if connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal":
+                    return
             with self._file_lock("setup"), self._connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
+    def copy_to(self, path: Path) -> None:
+        """Replace a file with a copy of the database. It has no write-ahead log, so that reading it writes nothing."""
+        if self._file is None or path.resolve() == self._file:
+            raise InputError("bi_copy: it is for SQLite, and must name another file than the database")
+        with self._file_lock("copy"), self._connect() as connection:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                (partial := path.with_name(f".{path.name}.part")).unlink(missing_ok=True)
+                connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
+                partial.replace(path)
+            except OSError as error:
+                raise InputError(f"bi_copy: {path} cannot be written ({error.strerror}); choose another") from None
 
     @contextmanager
     def lock(self, subject: str) -> Iterator[None]:
@@ -116,6 +132,10 @@ class Connector:
             connection.execution_options(isolation_level="AUTOCOMMIT")
             connection.exec_driver_sql(
                 f"SET lock_timeout = '{LOCK_WAIT_S}s'; SET statement_timeout = 0; SET tcp_keepalives_idle = 60"
+            )
+            # The session is idle for as long as the run takes. Servers before version 14 have no such setting.
+            connection.exec_driver_sql(
+                "SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'"
             )
             try:
                 connection.execute(sa.select(sa.func.pg_advisory_lock(_lock_key(subject))))

@@ -1,8 +1,10 @@
 """The JSON documents that a run keeps: the case that it solved, its plan, and what it hands to the next run."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
@@ -12,9 +14,35 @@ from sched_io.database.schema import run_documents
 from sched_run.carry.history import Checkpoint, Premises
 from sched_run.inputs.declaration import Row
 
-Kind = Literal["case", "plan", "basis", "premises", "checkpoint"]
 
-_TYPES: dict[Kind, type] = {"case": Case, "plan": Plan, "basis": str, "premises": Premises, "checkpoint": Checkpoint}
+class Pin(NamedTuple):
+    """A row of the table pinned."""
+
+    station: str
+    batch: str
+    start_at: datetime
+    end_at: datetime
+    rate_m3h: float
+
+
+@dataclass(frozen=True)
+class PinsBrought:
+    """What it takes to undo the pins of a plan that was published by hand."""
+
+    keys: tuple[tuple[str, str], ...]
+    replaced: tuple[Pin, ...]
+
+
+Kind = Literal["case", "plan", "basis", "premises", "checkpoint", "pins"]
+
+_TYPES: dict[Kind, type] = {
+    "case": Case,
+    "plan": Plan,
+    "basis": str,
+    "premises": Premises,
+    "checkpoint": Checkpoint,
+    "pins": PinsBrought,
+}
 
 
 @cache

@@ -33,12 +33,16 @@ class TableChange:
     removed: int
     unchanged: int
     details: tuple[str, ...]  #: a line for each row that was added, changed or removed
+    dropped: tuple[Row, ...] = ()  #: the rows that were removed
 
 
 def import_tables(
-    connection: sa.Connection, inputs: LineInputs, *, whole_line: bool, dry_run: bool
+    connection: sa.Connection, inputs: LineInputs, *, whole_line: bool, dry_run: bool, merge: bool = False
 ) -> list[TableChange]:
-    """Write the tables that differ from what is stored. A whole line also empties the tables that it leaves out."""
+    """Write the tables that differ from what is stored. A whole line also empties the tables that it leaves out.
+
+    With ``merge``, the rows that it does not name stay, and so do the cells that it leaves empty.
+    """
     line = inputs.line
     if not line.strip() or len(line) > _LONGEST_LINE_NAME or _UNSTORABLE.search(line):
         raise InputError(f"{quote(line)} cannot name a line; give 1 to {_LONGEST_LINE_NAME} ordinary characters")
@@ -47,18 +51,22 @@ def import_tables(
     about = inputs.rows("lines") or list(read_rows(connection, TABLES["lines"], line).values())
     zone = parse_zone(str(about[0]["time_zone"] or "")) or UTC
     changes = []
+    if whole_line and not dry_run:
+        connection.execute(schema.removed_lines.delete().where(schema.removed_lines.c.line == line))
     for name, table in TABLES.items():
-        replace_all = whole_line and not table.measured
+        replace_all, merges = whole_line and not table.measured and not merge, merge and not table.measured
         if name not in inputs.tables and not replace_all:
             continue
-        new = _storable(table, inputs.rows(name))
-        old = read_rows(connection, table, line)
-        if table.scope and not replace_all:
+        old, given = read_rows(connection, table, line), inputs.rows(name)
+        new = _storable(table, _merged(table, list(old.values()), given) if merges else given)
+        if table.scope and not replace_all and not merges:
             scopes = {_values(row, table.scope) for row in new}
             old = {row_id: row for row_id, row in old.items() if _values(row, table.scope) in scopes}
         if not old and not new:
             continue
-        replaces = "all of the line's rows" if replace_all else table.replaces
+        replaces = (
+            "all of the line's rows" if replace_all else "only the rows that it names" if merges else table.replaces
+        )
         changes.append(change := _compare(table, replaces, list(old.values()), new, zone))
         if change.details and not dry_run:
             stored = schema.inputs[name]
@@ -72,6 +80,20 @@ def import_tables(
 
 def _values(row: Row, columns: Iterable[str]) -> tuple[Any, ...]:
     return tuple(row[column] for column in columns)
+
+
+def _merged(table: Table, old: Sequence[Row], given: Sequence[Row]) -> list[Row]:
+    """A row that is new to an ordered table, and has no place, goes last."""
+    waiting = {_values(row, table.key): row for row in given}
+    news = (waiting.pop(_values(row, table.key), {}) for row in old)
+    rows = [
+        row | {name: value for name, value in new.items() if value is not None}
+        for row, new in zip(old, news, strict=True)
+    ]
+    places = [row[table.order] for row in rows if table.order and isinstance(row[table.order], int)]
+    for number, row in enumerate(waiting.values(), max(places, default=0) + 1):
+        rows.append(row | {table.order: number} if table.order and places and row[table.order] is None else row)
+    return rows
 
 
 def _storable(table: Table, rows: Sequence[Row]) -> list[Row]:
@@ -122,7 +144,16 @@ def _compare(table: Table, replaces: str, old: Sequence[Row], new: Sequence[Row]
             added.append(f"added {whole(row)}")
     removed = [f"removed {whole(row)}" for rows in waiting.values() for row in rows]
     details = (*changed, *removed, *added)
-    return TableChange(table.name, replaces, len(added), len(changed), len(removed), len(new) - len(come), details)
+    return TableChange(
+        table.name,
+        replaces,
+        len(added),
+        len(changed),
+        len(removed),
+        len(new) - len(come),
+        details,
+        tuple(row for rows in waiting.values() for row in rows),
+    )
 
 
 def _unmatched(table: Table, rows: Iterable[Row], others: Iterable[Row]) -> list[Row]:

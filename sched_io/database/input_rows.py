@@ -13,14 +13,20 @@ _LISTED = 10
 
 
 def line_names(connection: sa.Connection) -> list[str]:
-    """The lines, in alphabetical order."""
-    names = connection.scalars(sa.select(schema.inputs["lines"].c.line).distinct())
+    """The lines that are in service, in alphabetical order."""
+    names = set(connection.scalars(sa.select(schema.inputs["lines"].c.line))) - _removed(connection)
     return sorted(name for name in names if isinstance(name, str) and name.strip())
+
+
+def _removed(connection: sa.Connection) -> set[str]:
+    return set(connection.scalars(sa.select(schema.removed_lines.c.line)))
 
 
 def require_line(connection: sa.Connection, line: str) -> None:
     """Raise an `InputError` that lists the lines, unless this is one of them."""
     names = line_names(connection)
+    if line in _removed(connection):
+        raise InputError(f"line {quote(line)} is out of service; to bring it back, import the whole line")
     if line not in names:
         shown = [quote(name) for name in names[:_LISTED]] + (
             [f"{len(names) - _LISTED} more"] if names[_LISTED:] else []
@@ -49,7 +55,7 @@ def read_inputs(connection: sa.Connection, line: str) -> LineInputs:
 
 def read_strays(connection: sa.Connection) -> tuple[tuple[str, str | None, int], ...]:
     """``(table, line, rows)`` for the rows that no run would ever read, as they name no known line."""
-    lines = set(line_names(connection))
+    lines = {*line_names(connection), *_removed(connection)}
     counts = (
         sa.select(sa.literal(name), t.c.line, sa.func.count()).group_by(t.c.line) for name, t in schema.inputs.items()
     )

@@ -1,14 +1,17 @@
 """Create or upgrade the schema: Alembic's revisions, then the views, in one transaction."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import sqlalchemy as sa
 
-from sched_io.database.connection import Connector, DatabaseError
+from sched_io.database.connection import Connector, DatabaseError, DatabaseUnavailable
 from sched_io.shipped import SQL_DIR
 
 VERSION_TABLE = "offtake_version"  # not Alembic's default, which Prefect or Superset may use in the same database
 
+_READERS_WAIT_S = 5
 _ALEMBIC = threading.Lock()  # Alembic keeps its context in module globals
 
 
@@ -24,6 +27,9 @@ def upgrade(connector: Connector, target: str | None = None) -> None:
     with connector.reading() as connection:
         stored = _stored_revision(connection)
     if stored == target:
+        # A restored backup has lost its log. Whoever may only read, or finds the file busy, goes on without.
+        with suppress(DatabaseError):
+            connector.use_write_ahead_log()
         return
     if stored is not None and stored not in known:
         raise DatabaseError(
@@ -34,12 +40,35 @@ def upgrade(connector: Connector, target: str | None = None) -> None:
     from alembic.config import Config
 
     connector.use_write_ahead_log()
-    with _ALEMBIC, connector.writing("upgrade") as connection:
+    with _ALEMBIC, _giving_way(), connector.writing("upgrade") as connection:
+        if connection.dialect.name == "postgresql":
+            _as_the_owner(connection)
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(SQL_DIR / "migrations").replace("%", "%%"))
         command.upgrade(config, target)
         if target == known[-1]:
             _write_views(connection)
+
+
+def _as_the_owner(connection: sa.Connection) -> None:
+    """New tables belong to whoever owns the old ones, not to an admin who happens to run the first command."""
+    query = "SELECT set_config('role', pg_get_userbyid(relowner), true) FROM pg_class WHERE oid = to_regclass(:name)"
+    connection.execute(sa.text(query), {"name": VERSION_TABLE})
+    # While it waits for a lock, every other query on that table waits behind it.
+    connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_READERS_WAIT_S}s'")
+
+
+@contextmanager
+def _giving_way() -> Iterator[None]:
+    try:
+        yield
+    except DatabaseUnavailable as error:
+        if "lock timeout" not in str(error):
+            raise
+        raise DatabaseUnavailable(
+            f"the schema was not upgraded, as another session has been reading it for over {_READERS_WAIT_S} s; "
+            "end that transaction, which pg_stat_activity shows, and try again"
+        ) from None
 
 
 def _stored_revision(connection: sa.Connection) -> str | None:

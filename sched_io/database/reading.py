@@ -1,5 +1,6 @@
 """Read runs back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any, TypeVar
@@ -81,3 +82,12 @@ def read_status(connection: sa.Connection) -> list[LineStatus]:
             known |= {"due_deviation_m3": max(0.0, plan.total_deviation_m3 - plan.later_m3)}
         statuses.append(LineStatus(line, **known))
     return statuses
+
+
+def read_history(connection: sa.Connection, lines: Sequence[str] | None, count: int) -> Sequence[Any]:
+    """The latest runs of these lines or of all, oldest first: rows of runs, with ``by_hand`` and the due deviation."""
+    documents = schema.run_documents.c
+    by_hand = sa.exists().where(documents.run_id == runs.c.run_id, documents.kind == "pins").label("by_hand")
+    query = sa.select(runs, by_hand, (runs.c.total_deviation_m3 - runs.c.later_m3).label("due_deviation_m3"))
+    query = query.where(runs.c.line.in_(lines)) if lines else query
+    return connection.execute(query.order_by(runs.c.run_id.desc()).limit(count)).all()[::-1]

@@ -45,6 +45,9 @@ runs = sa.Table(
     Column("rate_changes", Integer),
     Column("previous_run_id", sa.BigInteger),
     *_columns(Double, "priority_cost_m3 flow_change_m3h later_m3", nullable=True),
+    # A withdrawn plan was in force until then, and from then on the restored one was again.
+    Column("withdrawn_at", Instant),
+    Column("restored_run_id", sa.BigInteger),
     sa.Index("ix_runs_line", "line", "run_id"),
     sa.Index("ix_runs_chain", "line", "took_effect", "as_of"),
     sa.Index("ix_runs_status", "line", "status"),
@@ -134,6 +137,9 @@ def _of_line(name: str, *columns: Column[Any]) -> sa.Table:
     return sa.Table(name, metadata, *keys, *columns)
 
 
+removed_lines = sa.Table(
+    "removed_lines", metadata, Column("line", Text, primary_key=True), Column("removed_at", Instant, nullable=False)
+)
 settled_findings = _of_line("settled_findings", Column("as_of", Instant, nullable=False))
 announced_alerts = _of_line("announced_alerts")
 alert_digests = sa.Table(

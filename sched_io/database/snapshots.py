@@ -1,5 +1,6 @@
 """Pull what one run reads. Each query goes by an index, so years of stored runs cost nothing."""
 
+from dataclasses import replace
 from datetime import datetime
 from itertools import takewhile
 from typing import Any
@@ -26,7 +27,7 @@ def read_snapshot(connection: sa.Connection, line: str, as_of: datetime) -> Snap
     starts_at = inputs.rows("lines")[0]["starts_at"]
     if not isinstance(starts_at, datetime):
         starts_at = as_of  # validation blocks the run
-    chain = sa.select(runs.c.run_id, runs.c.as_of, runs.c.horizon_h).where(
+    chain = sa.select(runs.c.run_id, runs.c.as_of, runs.c.horizon_h, runs.c.withdrawn_at, runs.c.restored_run_id).where(
         runs.c.line == line, runs.c.took_effect == sa.true()
     )
     newest = chain.order_by(runs.c.as_of.desc(), runs.c.run_id.desc()).limit(1)
@@ -43,8 +44,19 @@ def read_snapshot(connection: sa.Connection, line: str, as_of: datetime) -> Snap
     since = chain.where(runs.c.as_of >= from_at, runs.c.as_of < as_of)
     # Of several runs for one instant, only the last was ever in force.
     in_force = {run.as_of: run for run in connection.execute(since.order_by(runs.c.as_of, runs.c.run_id))}
-    plans = tuple(_past_plan(connection, run) for run in in_force.values())
-    current = connection.execute(newest.where(runs.c.as_of <= as_of)).first()
+    plans: list[PastPlan] = []
+    for first, until in zip(in_force.values(), [*list(in_force)[1:], as_of], strict=False):
+        run: sa.Row[*tuple[Any, ...]] | None = first
+        plans.append(_past_plan(connection, first))
+        while (
+            run is not None
+            and run.withdrawn_at is not None
+            and (since_at := max(run.withdrawn_at, plans[-1].as_of)) < until
+        ):
+            plans[-1] = replace(plans[-1], horizon_h=min(plans[-1].horizon_h, hours_between(plans[-1].as_of, since_at)))
+            if run := connection.execute(chain.where(runs.c.run_id == run.restored_run_id)).first():
+                plans += filter(None, [_past_plan(connection, run).from_then_on(since_at)])
+    current = connection.execute(newest.where(runs.c.as_of <= as_of, runs.c.withdrawn_at.is_(None))).first()
     settled = sa.select(settled_findings.c.fingerprint).where(
         settled_findings.c.line == line, settled_findings.c.as_of < as_of
     )
@@ -52,7 +64,7 @@ def read_snapshot(connection: sa.Connection, line: str, as_of: datetime) -> Snap
         inputs=inputs,
         as_of=as_of,
         checkpoint=checkpoint,
-        plans=plans,
+        plans=tuple(plans),
         current=None if current is None else _past_plan(connection, current),
         settled=frozenset(connection.scalars(settled)),
         strays=read_strays(connection),
@@ -71,7 +83,7 @@ def read_asked(connection: sa.Connection, line: str) -> tuple[Asked, ...]:
     )
 
 
-def _past_plan(connection: sa.Connection, run: sa.Row[Any, Any, Any]) -> PastPlan:
+def _past_plan(connection: sa.Connection, run: sa.Row[*tuple[Any, ...]]) -> PastPlan:
     rows = offloading_plans.c
     query = sa.select(rows.station, rows.batch, rows.start_h, rows.end_h, rows.rate_m3h)
     offloads = connection.execute(query.where(rows.run_id == run.run_id).order_by(rows.row_index))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from sched_core import Case, InputError
-from sched_io.database import importing, input_rows, migrate, outbox, publishing, reading, snapshots
+from sched_core import Case, InputError, Offload
+from sched_io.database import desk, importing, input_rows, migrate, outbox, publishing, reading, snapshots
 from sched_io.database.connection import Connector
 from sched_io.database.outbox import Drafter, Outbox
 from sched_io.database.schema import runs
@@ -67,7 +68,13 @@ class Database:
             return snapshots.read_asked(connection, line)
 
     def import_tables(
-        self, line: str, tables: Mapping[str, pd.DataFrame], *, whole_line: bool, dry_run: bool = False
+        self,
+        line: str,
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        whole_line: bool,
+        dry_run: bool = False,
+        merge: bool = False,
     ) -> list[importing.TableChange]:
         """Import frames: all of them or, on any error, none. Importing the same again writes nothing.
 
@@ -81,6 +88,8 @@ class Database:
             Replace everything but the measurements. Otherwise each table replaces the rows of its scope.
         dry_run
             Only say what would change.
+        merge
+            Keep the rows that the frames do not name.
 
         Returns
         -------
@@ -89,7 +98,9 @@ class Database:
         """
         transaction = self._connector.reading() if dry_run else self._connector.writing(f"import of line {line}")
         with transaction as connection:
-            return importing.import_tables(connection, LineInputs(line, tables), whole_line=whole_line, dry_run=dry_run)
+            return importing.import_tables(
+                connection, LineInputs(line, tables), whole_line=whole_line, dry_run=dry_run, merge=merge
+            )
 
     def import_case(self, case: Case) -> list[importing.TableChange]:
         """Import a case as a whole line. Without ``starts_at`` it keeps the stored line's start, or starts now."""
@@ -114,17 +125,24 @@ class Database:
             return snapshots.read_snapshot(connection, line, _in_utc(as_of))
 
     def publish(
-        self, run_id: int, record: RunRecord, state: CarryState | None, drafter: Drafter | None = None
+        self,
+        run_id: int,
+        record: RunRecord,
+        state: CarryState | None,
+        drafter: Drafter | None = None,
+        pinned: Sequence[Offload] | None = None,
     ) -> RunRecord:
         """End a run with its result, planned or not, and with its digest if there is a drafter. Safe to retry.
 
         Readers see all of it or none. A plan becomes current unless the line has one for a later instant. Returns the
-        record as stored.
+        record as stored. A plan made by hand comes with the pins that it brings, and is not retried.
         """
         rows = publishing.rows_of(record, state)
         with self._connector.writing(f"runs of line {record.line}") as connection:
             is_current = publishing.publish(connection, run_id, record, rows, state.settled if state else frozenset())
             stored = replace(record, run_id=run_id, is_current=is_current)
+            if pinned is not None:
+                desk.pin(connection, run_id, record.line, record.as_of, pinned)
             if drafter:
                 outbox.queue(connection, stored, drafter)
         return stored
@@ -138,6 +156,31 @@ class Database:
             if drafter:
                 outbox.queue(connection, stored, drafter)
         return stored
+
+    def withdraw(self, line: str, at: datetime) -> int:
+        """Take the current plan back from this instant on, with its pins. Returns its run. Hold the line's lock."""
+        with self._connector.writing(f"runs of line {line}") as connection:
+            return desk.require_current(desk.withdraw(connection, line, _in_utc(at)), line)
+
+    def remove(self, line: str) -> None:
+        """Take a line out of service. Hold its lock."""
+        with self._connector.writing(f"runs of line {line}") as connection:
+            input_rows.require_line(connection, line)
+            desk.remove(connection, line)
+
+    def unpin(self, line: str, keys: Sequence[tuple[str, str]] | None) -> int:
+        """Lift the pins of these operations, or all. Returns how many rows went."""
+        with self._connector.writing(f"import of line {line}") as connection:
+            return len(desk.replace_pins(connection, line, keys))
+
+    def history(self, lines: Sequence[str] | None, count: int) -> Sequence[Any]:
+        """The latest runs."""
+        with self._connector.reading() as connection:
+            return reading.read_history(connection, lines, count)
+
+    def copy_to(self, path: Path) -> None:
+        """Replace a file with a copy of a SQLite database, which can be read without the right to write."""
+        self._connector.copy_to(path)
 
     def run(self, run_id: int) -> RunRecord:
         """A stored run."""

@@ -1,7 +1,7 @@
 """Reading the rows of a plan that a scheduler made or edited, so that they can be replayed."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import datetime
 from pathlib import Path
@@ -24,6 +24,7 @@ from sched_io.files.sheets.opening import is_json, open_sheets
 from sched_io.files.sheets.times import TimeReader
 from sched_io.files.sheets.values import Context, ReadRow, read_values
 from sched_io.files.source import read_bytes
+from sched_run import pins
 
 MAX_OFFLOADS = 20_000
 
@@ -59,7 +60,11 @@ class _JsonInjection:
 
 
 def read_offloads(
-    path: Path | str, case: Case, options: ReadOptions = FROM_THE_FILE, on_note: Note = lambda note: None
+    path: Path | str,
+    case: Case,
+    options: ReadOptions = FROM_THE_FILE,
+    on_note: Note = lambda note: None,
+    exported: Sequence[Offload] | None = None,
 ) -> tuple[Offload, ...]:
     """Read a plan from JSON, CSV or a workbook. Whether it is legal is for the replay to say.
 
@@ -73,6 +78,8 @@ def read_offloads(
         What the user said to settle an ambiguity.
     on_note
         Is told, a sentence at a time, what was converted, assumed or left out.
+    exported
+        The rows that the file had before it was edited. An edit then counts on the sheet Plan or on its station's.
 
     Returns
     -------
@@ -107,7 +114,26 @@ def read_offloads(
     for sheet in sheets:
         if sheet.rows and sheet.name not in plans and not sheet.name.startswith(SHEETS_BESIDE_THE_PLAN):
             on_note(f"{sheet.place}: not read, as it has no plan's headers, or no Station column and no station's name")
+    if exported is not None and "Plan" in plans:
+        return _with_every_edit(plans, exported, case, path.name)
     return _joined(plans, path.name, on_note)
+
+
+def _with_every_edit(
+    plans: dict[str, list[Offload]], exported: Sequence[Offload], case: Case, file: str
+) -> tuple[Offload, ...]:
+    rows, stations = tuple(plans.pop("Plan")), [station.name for station in case.stations]
+    edited = pins.differing(exported, rows)
+    for name, own in plans.items():
+        shown = {row.station for row in own} or set(stations) & {name}
+        keys = pins.differing((row for row in exported if row.station in shown), own)
+        if clash := pins.differing(pins.only(own, keys & edited), pins.only(rows, keys & edited)):
+            what = " ".join(min(clash))
+            raise InputError(
+                f"{file}: {what} is edited differently on the sheets 'Plan' and {quote(name)}; make them agree"
+            )
+        rows = pins.but(rows, keys) + pins.only(own, keys)
+    return rows
 
 
 def read_injection_rates(path: Path | str) -> tuple[InjectionRate, ...]:

@@ -33,6 +33,7 @@ _RULES = (
     "A control room's rules make a plan that can be run as printed: the hold and the two steps on the sheet Line, and "
     "each station's margins. Clear one to plan without it.",
     "A margin should cover half the mixed oil at an interface, and how far the interface may be off by the next run.",
+    "To add a day's readings, fill in the last sheets and import one of them: offtake import FILE.xlsx --sheet NAME",
     "Importing this workbook replaces the whole line, but not its measurements or its earlier plans.",
 )
 
@@ -48,7 +49,7 @@ def write_inputs_workbook(case: Case, path: Path | str) -> None:
         The .xlsx file to write.
     """
     inputs, zone, book = inputs_from_case(case), zone_of(case), Book()
-    tables = [TABLES[name] for name in inputs.tables]
+    tables = list(TABLES.values())
     _write_instructions(book, case.name, tables)
     _write_settings(book, case.name, inputs.rows("lines")[0], zone)
     first_rows: dict[str, int] = {}

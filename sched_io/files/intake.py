@@ -116,7 +116,11 @@ def read_inputs(path: Path | str, *, line: str | None, stored: Stored, options: 
             f"make it a grid of the stations and batches of line {quote(line)}"
         )
     whole_line = all(name in reader.rows for name in WHOLE_LINE)
-    names = [name for name, table in TABLES.items() if name in reader.rows or (whole_line and not table.measured)]
+    names = [
+        name
+        for name, table in TABLES.items()
+        if reader.rows.get(name) or (not table.measured and (whole_line or name in reader.rows))
+    ]
     tables = {name: TABLES[name].frame(reader.rows.get(name, ())) for name in names}
     return Intake(line, tables, whole_line, tuple(notes))
 

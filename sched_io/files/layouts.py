@@ -60,6 +60,7 @@ def _layout(table: Table) -> Layout:
         alone=table.name == "in_progress",
         needs_title=table.name == "in_progress",
         if_measured=_IF_MEASURED.get(table.name),
+        only_by_title=table.name == "pinned",
         may_be_dated=table.name == "injections",
     )
 

@@ -56,7 +56,7 @@ class LineReader:
     def read(self, table: RawTable, *, may_be_empty: bool) -> None:
         """Read one table, or raise an `InputError`."""
         name = AMENDMENTS.get(table.layout.name, table.layout.name)
-        if not table.records and not (may_be_empty and TABLES[name].optional and not TABLES[name].measured):
+        if not table.records and not (may_be_empty and TABLES[name].optional):
             raise InputError(f"{table.place}: there are no rows under this header of {table.layout.name}; fill them in")
         table = self._own_rows(table)
         zone = self._zone_given(table) if name == "lines" else None

@@ -116,7 +116,12 @@ def write_plan_workbook(record: RunRecord, path: Path | str) -> None:
     book.page("Plan", f"Offloading plan for {record.line}", stamp, total, *stops.values()).table(
         _ORDERS, orders(plan.offloads)
     )
-    book.page("Orders", f"All orders on {record.line}", stamp, "The last column overrules the clock.").table(
+    advice = (
+        "The last column overrules the clock. To change the plan, edit the sheet Plan or a station's, not this one."
+    )
+    listing = book.page("Orders", f"All orders on {record.line}", stamp, advice)
+    listing.sheet.protection.sheet = True
+    listing.table(
         _LIST,
         [
             [

@@ -147,6 +147,7 @@ def _operation(scene: Scene, limits: Limits, demand: Demand) -> Iterator[Entry]:
     planned_m3 = sum(row.volume_m3 for row in rows)
     total_m3, (ahead, behind) = taken_m3 + planned_m3, _interfaces(scene, limits, demand)
     note = f"Take {number(planned_m3)} m³{' more' if running else ''}{_window(scene, demand)}"
+    note += "\nPinned by hand" * any((row.station, row.batch) == key for row in case.pinned)
     if not running:
         waits = [f"{_part(scene, one, margin)} has {'passed' if margin else 'arrived'}" for one, margin in ahead]
         unless = f"Not before {' and '.join(waits)}" if waits else f"Only while {batch} is passing"

@@ -114,11 +114,12 @@ def in_totals(case: Case, accounts: Iterable[Account]) -> Case:
 
 def _still_ahead(line: Case) -> dict[str, Any]:
     """What is left, from hour 0 on, of each list of things that hold for a time."""
-    return {
-        table.fills: tuple(replace(e, from_h=max(e.from_h, 0.0)) for e in getattr(line, table.fills) if e.to_h > SAME_H)
-        for table in TABLES.values()
-        if table.expires and table.fills
-    }
+    lists = {}
+    for table in (table for table in TABLES.values() if table.expires):
+        start, end = (name.removesuffix("_at") + "_h" for name in table.span)
+        ahead = (entry for entry in getattr(line, str(table.fills)) if getattr(entry, end) > SAME_H)
+        lists[str(table.fills)] = tuple(replace(entry, **{start: max(getattr(entry, start), 0.0)}) for entry in ahead)
+    return lists
 
 
 def current_rows(snapshot: Snapshot) -> tuple[Offload, ...] | None:

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from sched_core import Batch, Offload, Operation, Outage, Tank
+from sched_core.times import hours_between
 from sched_run.inputs.tables import TABLES, LineInputs
 
 if TYPE_CHECKING:
@@ -62,6 +63,21 @@ class PastPlan:
     offloads: tuple[Offload, ...]
     basis: str
     premises: Premises
+
+    def from_then_on(self, instant: datetime) -> PastPlan | None:
+        """What is left of it at an instant at which it becomes current again, as a plan from then."""
+        gone_h, old = hours_between(self.as_of, instant), self.premises
+        rows = (replace(r, start_h=max(0.0, r.start_h - gone_h), end_h=r.end_h - gone_h) for r in self.offloads)
+        premises = replace(
+            old,
+            rate_periods=tuple(
+                (max(0.0, a - gone_h), b - gone_h, rate) for a, b, rate in old.rate_periods if b > gone_h
+            ),
+            outages=tuple(replace(o, from_h=o.from_h - gone_h, to_h=o.to_h - gone_h) for o in old.outages),
+            in_progress=(),
+        )
+        rest = replace(self, as_of=instant, horizon_h=self.horizon_h - gone_h, premises=premises)
+        return replace(rest, offloads=tuple(row for row in rows if row.end_h > 0)) if rest.horizon_h > 0 else None
 
 
 @dataclass(frozen=True, kw_only=True)

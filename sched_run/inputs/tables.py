@@ -266,6 +266,21 @@ _REQUESTS = (
         scope=("from_station", "to_station"),
         titles=("segment limits", "derates"),
     ).filling("segment_limits"),
+    Table(
+        "pinned",
+        "Operations that every plan must have exactly so: a row for each stretch at one rate.",
+        (
+            _STATION,
+            _BATCH,
+            Column("start_at", "When the stretch begins.", FROM),
+            Column("end_at", "When it ends.", TO),
+            Column("rate_m3h", "Its rate. 0 keeps the station from drawing the batch."),
+        ),
+        key=("station", "batch", "start_at"),
+        scope=("station", "batch"),
+        set_aside=True,
+        titles=("pinned", "pins"),
+    ).filling("pinned"),
 )
 
 _MEASUREMENTS = (

@@ -46,7 +46,7 @@ def check_demands(records: Records, case: Case, accounts: Sequence[Account]) -> 
     ceilings = [
         vars(ceiling) | {"allowed_m3": ceiling.at_most_m3 + MET_WITHIN_M3 + a_step_m3[ceiling.station]}
         for ceiling in demand_ceilings(case)
-        if ceiling.rule != "beyond_horizon"
+        if ceiling.rule in _CHECK_OF_RULE
     ]
     return [
         *run_suite("batch supply", supplies, ordered("demanded_m3", "allowed_m3", over_demanded)).values(),

@@ -64,6 +64,8 @@ def unusual_demands(
         plenty = len(alike) >= _ENOUGH_TO_GO_BY
         measure = alike if plenty else [peer.volume_m3 for peer in peers]
         above = _ABOVE_WITH_EVIDENCE if plenty or volume > size_m3.get(demand.batch, math.inf) else _ABOVE
+        if len(peers) < 2 and above == _ABOVE and all(peer.batch != demand.batch for peer in peers):
+            measure = []  # of two figures that differ, either may be the slip
         hours = volume / (least_rate.get(demand.station) or math.nan)
         if hours < _SHORTEST_DRAW_H:
             doubt = f"is too little to open a valve for: {60 * hours:.1f} min at its lowest rate"
@@ -87,7 +89,8 @@ def _usually(volume_m3: float, alike_m3: list[float], all_m3: list[float]) -> st
     if not all_m3:
         return " Check the figure; 0 cancels the demand."
     low, high = (m3(pick(alike_m3 or all_m3)) for pick in (min, max))
-    text = f" The station otherwise takes {low if low == high else f'{low} to {high}'} of {'it' if alike_m3 else 'a batch'}."
+    usual = low if low == high else f"{low} to {high}"
+    text = f" The station otherwise takes {usual} of {'it' if alike_m3 else 'a batch'}."
 
     def unlikeliness(factor: float) -> tuple[bool, float]:
         meant = volume_m3 * factor

@@ -22,5 +22,6 @@ SELECT
     r.priority_cost_m3,
     r.flow_change_m3h,
     r.later_m3,
-    r.total_deviation_m3 - r.later_m3 AS due_deviation_m3
+    r.total_deviation_m3 - r.later_m3 AS due_deviation_m3,
+    r.withdrawn_at
 FROM runs r

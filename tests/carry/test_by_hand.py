@@ -308,10 +308,11 @@ def test_tank_levels_follow_the_plan_and_the_gauge(database_url):
 
 def test_the_horizon_ends_with_the_batches(site):
     site.sql("UPDATE injections SET volume_m3 = 3000 WHERE batch = 'Z'")
-    checked = site.check(0)
-    assert checked.case.horizon_h == 80
+    assert (site.check(0).case.horizon_h, site.check(0).findings) == (80, ())
+    site.run(0, HAND_PLAN)
+    checked = site.check(40)
     assert "batches run out at 2026-03-04 08:00+00:00" in found(checked, "injection_plan_ends_early")[0].message
-    assert site.check(30).findings[0].fingerprint == checked.findings[0].fingerprint
+    assert site.check(50).findings[0].fingerprint == checked.findings[0].fingerprint
     assert "every batch of its injection plan has been pumped" in site.check(80).findings[0].message
 
 

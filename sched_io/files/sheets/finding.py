@@ -130,6 +130,8 @@ def _in_one_column(sheet: Sheet, layouts: Sequence[Layout]) -> str | None:
 
 
 def _tries(sheet: Sheet, layouts: Sequence[Layout]) -> Iterator[list[Found]]:
+    named = (sheet.name, PurePath(sheet.file).stem)
+    layouts = [one for one in layouts if not one.only_by_title or any(is_titled(one, name) for name in named)]
     rows = [_headers(row) if len(row.cells) <= _MAX_HEADERS else {} for row in sheet.rows[: MAX_TITLE_ROWS + 2]]
     spellings = {spelling for layout in layouts for field in layout.fields for spelling in field.spellings if spelling}
     for index, (headers, below) in enumerate(zip(rows, [*rows[1:], {}], strict=False)):

@@ -136,6 +136,7 @@ class Layout:
     needs_title: bool = False
     #: What to do with a table of readings that has this one's columns.
     if_measured: str | None = None
+    only_by_title: bool = False  #: its columns are those of a plan, which is no input
     may_be_dated: bool = False  #: a column of dates is no sign of readings
 
     @cached_property
