@@ -42,6 +42,16 @@ print(json.dumps([[plan.seconds, plan.total_deviation_m3, rate_changes(plan.offl
 """
 
 
+def unpack(release: str, folder: Path) -> Path:
+    """Put a release's code into a folder."""
+    folder.mkdir(exist_ok=True)
+    archive = subprocess.run(
+        ["git", "archive", release], cwd=Path(__file__).parents[1], capture_output=True, check=True
+    )
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
 def _seeds(name: str) -> int:
     return 1 if "month" in name or name == "week-over" else 3 if "week" in name else 5
 
@@ -56,10 +66,7 @@ def _released(folder: str, name: str) -> list[float]:
 def against_the_release(release: str) -> None:
     """The plain cases, and then those with rules against the release's time on the plain case of their size."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", release], cwd=Path(__file__).parents[1], capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        unpack(release, Path(folder))
         pairs = {name: (trials.search(sample(name), _seeds(name)), _released(folder, name)) for name in best_known_m3()}
     table(
         f"Against release {release}",

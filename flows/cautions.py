@@ -82,7 +82,7 @@ def is_unedited_export(database: Database, intake: Intake) -> bool:
     if all(_alike(exported.rows(name), given.rows(name)) for name in given.tables):
         return True
     raise InputError(
-        f"This is an edited export of line {intake.line} in mid-operation, whose demands are only what was left of them. "
+        f"This is an edited export of line {intake.line} in mid-operation, whose demands are only what was left. "
         "Nothing was changed. Edit the line as it is stored instead: offtake export inputs --at start. "
         "Or give --restart, and count all demands and meters from the file's start from now on."
     )

@@ -1,9 +1,12 @@
 """The instant that ``--at`` means for a line, and the zone of this machine's clock."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 from tzlocal import get_localzone_name
@@ -11,8 +14,9 @@ from tzlocal import get_localzone_name
 from sched_core import InputError
 from sched_core.times import parse_zone
 from sched_core.wording import quote
-from sched_io.database import Database
-from sched_run.carry.room import on_the_step
+
+if TYPE_CHECKING:
+    from sched_io.database import Database
 
 NOW = "now"
 START = "start"
@@ -39,6 +43,8 @@ def instants_of(database: Database, lines: Sequence[str] | None, at: str | None)
 
 
 def _instant(database: Database, line: str, at: str) -> datetime:
+    from sched_run.carry.room import on_the_step
+
     inputs = database.inputs(line)
     row = next(iter(inputs.rows("lines")), {}) if inputs else {}
     if at == START:

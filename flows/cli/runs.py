@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
@@ -25,6 +25,7 @@ from flows.cli.common import (
     suffix_of,
     the_line,
 )
+from flows.instants import START, instants_of, pin
 from flows.watch import listening
 from sched_core import InputError, OfftakeError
 from sched_core.times import hours_between
@@ -64,16 +65,20 @@ def _open_or_alert() -> Database:
         raise
 
 
-def _run_flow(lines: Sequence[str], at: str) -> list[RunRecord]:
+def _run_flow(find_lines: Callable[[], Iterable[str]], at: str) -> list[RunRecord]:
     from flows.server.connection import prefect_server
 
-    preload = "flows.daily", "great_expectations"
+    preload, lines = ("flows.daily", "sched_io.report", "great_expectations"), list[str]()
     with ExitStack() as stack:
         with terminal.waiting("Starting Prefect"):
-            stack.enter_context(prefect_server(preload, on_fallback=_warn, verbose=terminal.verbose))
+            stack.enter_context(
+                prefect_server(
+                    preload, first=lambda: lines.extend(find_lines()), on_fallback=_warn, verbose=terminal.verbose
+                )
+            )
             from flows.daily import run_daily
         with terminal.search_bars() as listener, listening(listener):
-            outcomes = run_daily(list(lines), at)
+            outcomes = run_daily(lines, at)
         for outcome in outcomes:
             views.run(outcome.record)
             if outcome.report:
@@ -95,14 +100,13 @@ def demo(
     room-3day is made up, and has a control room's rules.
     """
     from flows.examples import EXAMPLES, load_examples
-    from flows.instants import START
 
     database = open_database()
     load_examples(database, today)
     terminal.say(
         "Planning summer and winter (reconstructions of the paper's two examples), trunk-375km and room-3day.\n"
     )
-    records = _run_flow(EXAMPLES, START)
+    records = _run_flow(lambda: EXAMPLES, START)
     terminal.say(f"The database is {database.location}. BI tools read its bi_* views.")
     raise _exit(records)
 
@@ -127,20 +131,17 @@ def run(
     To ask "what if", give --dry-run and a file of demands. Each of its rows takes the place of the stored demand of
     that station and batch, and the others stay.
     """
-    from flows.instants import instants_of, pin
-
     if not dry_run and (demands or out):
         raise InputError("DEMANDS and --out go with --dry-run; to keep changed demands, offtake import them and run")
     at, options = pin(at), ReadOptions(encoding, decimal, date_order, sheet)
-    database = open_database() if dry_run else _open_or_alert()
+    if not dry_run:
+        raise _exit(_run_flow(lambda: instants_of(database := _open_or_alert(), lines or all_lines(database), at), at))
+    database = open_database()
     if demands or out:
         if lines and len(lines) > 1:
             raise InputError("--line: DEMANDS and --out are for one line; name only that")
         lines = [the_line(database, lines[0] if lines else None)]
-    # What is wrong with the line or the time should not have to wait for Prefect to start.
     instants = instants_of(database, lines or all_lines(database), at)
-    if not dry_run:
-        raise _exit(_run_flow(list(instants), at))
     if out:
         suffix_of(out, ".html", ".htm")
     records = [_dry_run(database, line, as_of, demands, options, out) for line, as_of in instants.items()]
@@ -183,7 +184,6 @@ def serve(at: At = None) -> None:
     The settings schedule and time_zone say when. To try it on the examples, whose dates are past, first run
     offtake demo --today, or give --at start.
     """
-    from flows.instants import pin
     from flows.server.connection import prefect_server
     from sched_io.alerts.channels import Channels
     from sched_io.settings import load_settings
@@ -232,7 +232,6 @@ def status(
 
     A plan is stale when it starts more than stale_after_h hours back, when it has run out, or when there is none.
     """
-    from flows.instants import instants_of
     from sched_io.settings import load_settings
 
     database, limit_h = open_database(), load_settings().stale_after_h

@@ -13,6 +13,8 @@ import sqlite3
 import sys
 import threading
 import time
+from contextlib import closing, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import TextIO
 
@@ -50,6 +52,14 @@ def _listen(host: str, port: int) -> socket.socket:
         return socket.create_server((host, 0), family=family)
 
 
+def _is_migrated(folder: Path) -> bool:
+    """Whether this version of Prefect has served from the folder before, and its database is still sound."""
+    with suppress(OSError, sqlite3.Error), closing(sqlite3.connect(folder / "prefect.db")) as database:
+        database.execute("SELECT * FROM alembic_version")
+        return (folder / "version").read_text() == version("prefect")
+    return False
+
+
 def _configure(folder: Path, ui: bool) -> None:
     # Prefect also reads its settings from the environment, and from .env and TOML files in the working folder.
     # Those are meant for the user's own server, and may name its database.
@@ -59,6 +69,7 @@ def _configure(folder: Path, ui: bool) -> None:
     os.environ["PREFECT_HOME"] = str(folder)
     defaults = {
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",  # we use no blocks, and it takes seconds
+        "PREFECT_API_DATABASE_MIGRATE_ON_START": str(not _is_migrated(folder)),  # finding that out takes it a second
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",  # no web page but the UI itself may call the API
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_ENABLED": str(ui),
@@ -77,11 +88,12 @@ def _serve(listener: socket.socket, folder: Path, ui: bool, parent: TextIO, stop
         from prefect.server.api.server import create_app
 
         server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not ui, final=True), log_level="warning"))
-    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    thread.start()
-    while thread.is_alive() and not server.started:
-        time.sleep(0.05)
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        while thread.is_alive() and not server.started:
+            time.sleep(0.05)
     if server.started:
+        (folder / "version").write_text(version("prefect"))
         print(listener.getsockname()[1], file=parent, flush=True)
         stop.wait()
         server.should_exit = True

@@ -27,7 +27,7 @@ class OwnServer:
         self._command = [sys.executable, "-P", "-m", "flows.server.child", str(home), self._host, str(port)]
         self._command += ["ui"] if ui_at else []
         self._log = log
-        self._process = self._spawn()
+        self._process, self._is_up = self._spawn(), False
 
     def _spawn(self) -> subprocess.Popen[bytes]:
         # Our settings hold secrets that it has no use for. In a session of its own, Ctrl-C reaches only us.
@@ -57,11 +57,14 @@ class OwnServer:
             self._log.seek(0)
             last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise OfftakeError(f"Prefect's server did not start: {last_words or 'it gave no reason'}")
+        self._is_up = True
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._host, self._host)
         return f"http://{f'[{host}]' if ':' in host else host}:{port}/api"
 
     def stop(self) -> None:
         """End the server and wait until it has gone."""
+        if not self._is_up and self._process.poll() is None:
+            self._process.terminate()
         self._process.communicate()
 
 
@@ -98,6 +101,7 @@ def _answers() -> bool:
 def prefect_server(
     preload: Iterable[str],
     *,
+    first: Callable[[], object] = lambda: None,
     on_fallback: Callable[[str], None] | None = None,
     ui_at: tuple[str, int] | None = None,
     verbose: bool = False,
@@ -108,6 +112,8 @@ def prefect_server(
     ----------
     preload
         Modules to import while our own server starts, on another core. Both take seconds.
+    first
+        Is called before those, so that what is wrong with a command need not wait for Prefect.
     on_fallback
         If given, a PREFECT_API_URL that does not answer is told to this and our own server is used instead.
     ui_at
@@ -126,6 +132,7 @@ def prefect_server(
             os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
             os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
         if url := os.environ.get("PREFECT_API_URL"):
+            first()
             if _answers():
                 yield url
                 return
@@ -138,6 +145,8 @@ def prefect_server(
         server = OwnServer(home, stack.enter_context(tempfile.TemporaryFile()), ui_at)
         stack.callback(server.stop)
         with uncollected():
+            if not url:
+                first()
             for module in preload:
                 import_module(module)
         url = os.environ["PREFECT_API_URL"] = server.wait()

@@ -36,7 +36,10 @@ def write_data_docs(validations: Sequence[dict[str, Any]], line: str, folder: Pa
     for number, validation in enumerate(validations, 1):
         result: ExpectationSuiteValidationResult = ExpectationSuiteValidationResultSchema().load(_inert(validation))
         page = ValidationResultsPageRenderer().render(result)
-        sections = (view.render({"section": s, "section_loop": {"index": n}}) for n, s in enumerate(page.sections, 1))
+        sections = (
+            view.render({"section": s.to_json_dict(), "section_loop": {"index": n}})
+            for n, s in enumerate(page.sections, 1)
+        )
         body = _ACTIVE.sub("", "".join(sections))
         name = html.escape(validation["suite_name"])
         write_atomically(

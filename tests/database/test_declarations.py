@@ -33,6 +33,7 @@ FULL = replace(
     outages=(Outage("B", 45, 47),),
     tanks=(Tank("A", "diesel", 2000, 900, 10),),
     segment_limits=(SegmentLimit("B", "T", 70, 80, 150),),
+    pinned=(Offload("A", "Y", 25, 55, 50),),
 )
 #: What two hours do to a value, other than making its hour two less.
 MOVED = {
@@ -52,7 +53,7 @@ def later(tmp_path_factory):
     site = Site(f"sqlite:///{folder}/offtake.db", replace(HAND, linefill=(Batch("W", "diesel", 3000),)))
     intake = read_inputs(folder / "line.xlsx", line=None, stored=site.db.inputs)
     site.db.import_tables(intake.line, intake.tables, whole_line=True)
-    site.run(0, [Offload("A", "X", 0, 10, 50)])
+    site.run(0, [Offload("A", "X", 0, 10, 50), *FULL.pinned])
     return site.check(2).case
 
 

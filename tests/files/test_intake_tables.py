@@ -7,14 +7,18 @@ from datetime import datetime
 
 import pytest
 
-from sched_core import SegmentLimit
+from sched_core import Offload, SegmentLimit
 from sched_io.files.sheets.csv_file import format_csv
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
 from tests.files.helpers import SUMMER, demands, read, refusal, rows, save, utc
 from tests.samples import CASE_PATHS, sample
 
-FIELD = replace(sample("field-3day"), segment_limits=(SegmentLimit("IS", "1#OS", 3, 5, 400),))
+FIELD = replace(
+    sample("field-3day"),
+    pinned=(Offload("1#OS", "B02", 3, 5, 60),),
+    segment_limits=(SegmentLimit("IS", "1#OS", 3, 5, 400),),
+)
 AT = utc(2026, 6, 2)
 MEASURED = {
     "measured_linefill": {"order_from_terminal": 1, "batch": "B02", "product": "0# diesel", "volume_m3": 9.5},
@@ -29,7 +33,7 @@ def test_each_table_is_recognised_by_its_columns(name, tmp_path):
     wanted = [MEASURED[name] | {"measured_at": AT}] if name in MEASURED else inputs_from_case(FIELD).rows(name)
     columns = TABLES[name].column_names
     text = [[str(row[c]) if isinstance(row[c], datetime) else row[c] for c in columns] for row in wanted]
-    path = save(tmp_path, format_csv([columns, *text]), "in progress.csv" if name == "in_progress" else "t.csv")
+    path = save(tmp_path, format_csv([columns, *text]), f"{name}.csv" if name in ("in_progress", "pinned") else "t.csv")
     intake = read(path, FIELD, FIELD.name)
     assert (list(intake.tables), intake.whole_line) == ([name], False)
     assert LineInputs("", intake.tables).rows(name) == wanted

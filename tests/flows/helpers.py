@@ -86,3 +86,12 @@ def background(*command, log):
             process.kill()
             process.wait()
         print(Path(log).read_text(errors="replace"))
+
+
+@contextmanager
+def stalled(moment, *command):
+    """A command that has stalled in its search or its publication."""
+    with background(sys.executable, "-m", "tests.flows.stalling", moment, *command, log="stalled.log") as process:
+        wait_for(lambda: Path("stalled").exists() or process.poll() is not None, f"the run to reach the {moment}")
+        assert process.poll() is None
+        yield process

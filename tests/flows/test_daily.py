@@ -153,7 +153,7 @@ def test_winters_alert_is_sent_once_over_three_days(offtake, webhook):
     for hour in (0, 24, 48):
         offtake("run", "--at", at_hour("winter", hour))
         [message] = [message for message in webhook.messages if "B05" in message]
-    assert "(demand_exceeds_batch_input): B05" in message
+    assert "(demand_exceeds_batch_input): 4#OS, B05" in message
     assert "deviation: 4#OS, B05" in message
 
 

@@ -1,7 +1,5 @@
 """Runs that are killed, interrupted, doubled, or lose their database."""
 
-import sys
-from contextlib import contextmanager
 from pathlib import Path
 from threading import Timer
 
@@ -11,7 +9,7 @@ from flows import planning
 from sched_io.database import Database
 from sched_io.database.schema import metadata
 from tests.alerts.webhook import TOKEN
-from tests.flows.helpers import background, current_rows, run_statuses, sql, wait_for
+from tests.flows.helpers import current_rows, run_statuses, sql, stalled, wait_for
 from tests.samples import CASE_PATHS
 
 pytestmark = [pytest.mark.xdist_group("prefect"), pytest.mark.usefixtures("prefect_api")]
@@ -20,11 +18,8 @@ RUN = ("run", "--at", "start")
 HALVE_DEMANDS = "UPDATE station_demands SET volume_m3 = volume_m3 / 2"
 
 
-@contextmanager
 def stalled_run(moment):
-    with background(sys.executable, "-m", "tests.flows.stalling", moment, *RUN, log="stalled.log") as process:
-        wait_for(lambda: Path("stalled").exists() or process.poll() is not None, f"the run to reach the {moment}")
-        yield process
+    return stalled(moment, *RUN)
 
 
 def before_the_search(monkeypatch, action):

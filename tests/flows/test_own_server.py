@@ -24,6 +24,10 @@ def test_a_run_survives_a_dead_api_a_damaged_history_and_a_proxy_and_its_server_
     history = Path("prefect/offtake/1/prefect.db")
     history.parent.mkdir(parents=True)
     history.write_text("not a database" * 100)
+    theirs = f"sqlite+aiosqlite:///{Path('theirs.db').resolve()}"
+    monkeypatch.setenv("PREFECT_API_DATABASE_CONNECTION_URL", theirs)
+    Path(".env").write_text(f"PREFECT_SERVER_DATABASE_CONNECTION_URL={theirs}")
+    Path("prefect.toml").write_text(f'[server.database]\nconnection_url = "{theirs}"')
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{closed.getsockname()[1]}/api")
@@ -35,6 +39,7 @@ def test_a_run_survives_a_dead_api_a_damaged_history_and_a_proxy_and_its_server_
             run.kill()
     assert "uses a server of its own" in Path("run.log").read_text()
     assert run_statuses() == [("running", False)]
+    assert not Path("theirs.db").exists()
     wait_for(lambda: is_free(history.parent), "the server to end", limit_s=30)
 
 

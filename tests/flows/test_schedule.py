@@ -1,7 +1,9 @@
 """Schedules that really fire: under `offtake serve`, and on a worker from prefect.yaml."""
 
 import asyncio
+import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -112,7 +114,7 @@ def test_serve_makes_up_a_run_and_fires_on_its_own_server_although_its_port_is_t
     assert (deployment["name"], deployment["parameters"]) == ("daily", {"at": "start"})
     assert serve.returncode == 0
     assert "Traceback" not in log.read_text()
-    assert sum("(demand_exceeds_batch_input): B05" in message for message in webhook.messages) == 1
+    assert sum("(demand_exceeds_batch_input): 4#OS, B05" in message for message in webhook.messages) == 1
     with pytest.raises(httpx.ConnectError):
         httpx.get(ui)
 
@@ -123,6 +125,8 @@ def test_a_worker_runs_the_deployment_in_prefect_yaml(offtake, monkeypatch, pref
     shipped = (ROOT / "deployments" / "prefect.yaml").read_text(encoding="utf-8")
     assert '"0 6 * * *"' in shipped
     Path("prefect.yaml").write_text(shipped.replace('"0 6 * * *"', '"* * * * * */10"'))
+    Path("flows").mkdir()
+    Path("flows", "__init__.py").write_text('"""A package of the user\'s own."""')
     monkeypatch.setenv("PWD", str(Path.cwd()))
     monkeypatch.setenv("OFFTAKE_TIME_ZONE", "Asia/Shanghai")
     prefect_api.post("/work_pools/", json={"name": "offtake", "type": "process"}).raise_for_status()
@@ -138,4 +142,46 @@ def test_a_worker_runs_the_deployment_in_prefect_yaml(offtake, monkeypatch, pref
     assert flow_run["auto_scheduled"]
     assert run_statuses()[0][0] == "planned"
     assert Path("reports/winter/current.html").exists()
-    assert "(demand_exceeds_batch_input): B05" in webhook.messages[0]
+    assert "(demand_exceeds_batch_input): 4#OS, B05" in webhook.messages[0]
+
+
+@pytest.mark.xdist_group("prefect")
+def test_serve_on_a_users_server_spares_its_deployment_skips_the_backlog_and_tells_of_a_kill(
+    offtake, monkeypatch, prefect_api, webhook
+):
+    offtake("import", CASE_PATHS["winter"])
+    monkeypatch.setenv("OFFTAKE_TIME_ZONE", "UTC")
+    flow_id = prefect_api.post("/flows/", json={"name": "offtake"}).json()["id"]
+    ids = {
+        name: prefect_api.post("/deployments/", json={"name": name, "flow_id": flow_id, "entrypoint": "x.y"}).json()[
+            "id"
+        ]
+        for name in ("daily", "served")
+    }
+
+    def schedule(at):
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}}
+        return prefect_api.post(f"/deployments/{ids['served']}/create_flow_run", json={"state": state}).json()["id"]
+
+    missed, log = schedule("2020-01-01T06:00:00Z"), Path("serve.log")
+    try:
+        with (
+            background(*OFFTAKE, "serve", "--at", "start", log=log),
+            Database("sqlite:///offtake.db").line_lock("winter"),
+        ):
+            wait_for(lambda: prefect_api.get(f"/flow_runs/{missed}").status_code == 404, "the backlog to go")
+            url = f"/flow_runs/{schedule(datetime.now(UTC).isoformat())}"
+            wait_for(lambda: prefect_api.get(url).json()["state_type"] == "RUNNING", "a run")
+            os.kill(int(prefect_api.get(url).json()["infrastructure_pid"].rpartition(":")[2]), signal.SIGKILL)
+            wait_for(lambda: webhook.messages, "the alert")
+        theirs = prefect_api.get(f"/deployments/{ids['daily']}").json()
+    finally:
+        for deployment in ids.values():
+            prefect_api.delete(f"/deployments/{deployment}")
+    assert "ended abruptly" in webhook.messages[0]
+    assert (theirs["entrypoint"], theirs["paused"]) == ("x.y", False)
+
+
+def test_the_floors_of_libraries_whose_older_releases_misbehave_are_those_that_are_tested():
+    floors, tested = (ROOT / "pyproject.toml").read_text(), (ROOT / "constraints.txt").read_text()
+    assert all(f"{name}=={re.search(rf'{name}>=([0-9.]+)', floors)[1]}" in tested for name in ("prefect", "typer"))

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,9 @@ def test_the_tutorial(offtake, prefect_api):
         for name, text in heredoc.findall(block):
             Path(name).write_text(text)
         commands = [shlex.split(line) for line in heredoc.sub("", block).splitlines()]
-        assert {command[0] for command in commands} == {"offtake"}
-        printed = "".join(offtake(*command[1:]).out for command in commands)
+        printed = ""
+        for command in commands:
+            printed += (
+                offtake(*command[1:]).out if command[0] == "offtake" else subprocess.check_output(command, text=True)
+            )
     assert all(Path(name).exists() for name in ("monday.html", "what-if.html", "wednesday.xlsx"))
