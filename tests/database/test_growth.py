@@ -40,7 +40,7 @@ def test_sqlite_does_no_more_work_with_years_of_runs(tmp_path, sqlite_steps):
         works |= {"current": lambda: site.db.current_run("hand")} | {q: lambda q=q: site.sql(q) for q in QUERIES}
         return {name: sqlite_steps(work) for name, work in works.items()}
 
-    young, old = costs(1), costs(700)
+    young, old = costs(100), costs(800)  # the checks read a fixed number of recent plans
     assert {name: (young[name], old[name]) for name in young if old[name] > 1.2 * young[name]} == {}
 
 

@@ -78,5 +78,6 @@ def test_a_runs_lock_outlasts_the_servers_patience_with_idle_sessions(postgres):
     with site.db.line_lock("hand"):
         time.sleep(1)
         assert site.sql(
-            "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+            "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' "
+            "AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
         ) == [(1,)]

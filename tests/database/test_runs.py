@@ -58,7 +58,7 @@ def test_a_run_reads_back_as_it_was_published(site):
     assert (published.previous_run_id, [change.kind for change in published.changes]) == (1, ["dropped"])
     [status] = site.db.status()
     assert (status.plan_run_id, status.plan_as_of, status.plan_ends_at) == (2, at(30), at(100))
-    assert (status.total_deviation_m3, status.last_status) == (pytest.approx(800), "planned")
+    assert (status.due_deviation_m3, status.last_status) == (pytest.approx(800), "planned")
 
 
 def test_runs_without_a_plan_leave_the_current_one(site):

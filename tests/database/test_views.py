@@ -39,7 +39,7 @@ def test_the_views_of_a_plan(database_url):
         ("Y", 800, -200),
         ("Z", 0, -50),
     ]
-    assert current("bi_quality_alerts", "check_name, station") == [("tank_runs_dry", "A")]
+    assert current("bi_quality_alerts", "station", "check_name = 'tank_runs_dry'", "1") == [("A",)]
     assert current("bi_interface_arrivals", "arrival_h, station, previous_batch", "batch = 'Y' AND changes_family") == [
         (10, "S", "X"),
         (20, "A", "X"),

@@ -81,7 +81,9 @@ def test_an_unedited_export_verifies_against_its_line_and_publishes(offtake, pre
 def test_a_deleted_operation_stays_out_until_its_pin_is_lifted(offtake, prefect_api):
     planned(offtake, "room-3day")
     offtake("export", "plan", "--out", "plan.csv")
-    Path("plan.csv").write_text("".join(row for row in Path("plan.csv").open() if not row.startswith("4#OS,B04")))
+    Path("plan.csv").write_text(
+        "".join(row for row in Path("plan.csv").read_text().splitlines(True) if not row.startswith("4#OS,B04"))
+    )
     offtake("publish", "plan.csv", "--replan")
     offtake("run", "--at", "2026-06-01T05:00")
     assert own(current_rows("room-3day"), ("4#OS", "B04")) == []

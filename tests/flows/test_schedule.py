@@ -145,6 +145,12 @@ def test_a_worker_runs_the_deployment_in_prefect_yaml(offtake, monkeypatch, pref
     assert "(demand_exceeds_batch_input): 4#OS, B05" in webhook.messages[0]
 
 
+def children_of(process):
+    stats = (path.read_text().rpartition(")") for path in Path("/proc").glob("[0-9]*/stat") if path.exists())
+    return [int(before.split()[0]) for before, _, after in stats if int(after.split()[1]) == process.pid]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the run's process in /proc")
 @pytest.mark.xdist_group("prefect")
 def test_serve_on_a_users_server_spares_its_deployment_skips_the_backlog_and_tells_of_a_kill(
     offtake, monkeypatch, prefect_api, webhook
@@ -166,13 +172,13 @@ def test_serve_on_a_users_server_spares_its_deployment_skips_the_backlog_and_tel
     missed, log = schedule("2020-01-01T06:00:00Z"), Path("serve.log")
     try:
         with (
-            background(*OFFTAKE, "serve", "--at", "start", log=log),
+            background(*OFFTAKE, "serve", "--at", "start", log=log) as serve,
             Database("sqlite:///offtake.db").line_lock("winter"),
         ):
             wait_for(lambda: prefect_api.get(f"/flow_runs/{missed}").status_code == 404, "the backlog to go")
             url = f"/flow_runs/{schedule(datetime.now(UTC).isoformat())}"
             wait_for(lambda: prefect_api.get(url).json()["state_type"] == "RUNNING", "a run")
-            os.kill(int(prefect_api.get(url).json()["infrastructure_pid"].rpartition(":")[2]), signal.SIGKILL)
+            os.kill(max(children_of(serve)), signal.SIGKILL)
             wait_for(lambda: webhook.messages, "the alert")
         theirs = prefect_api.get(f"/deployments/{ids['daily']}").json()
     finally:
