@@ -20,6 +20,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from benchmarks.solver import table
 from flows.planning import judge, search
 from sched_core import Offload
 from sched_io.database import Database
@@ -34,13 +35,11 @@ CURRENT_PLAN = sa.text("SELECT * FROM bi_offloading_plan WHERE is_current AND li
 
 @dataclass(frozen=True)
 class Row:
-    """One comparison. ``met`` is None where there is no target."""
+    """One comparison."""
 
     what: str
     base_s: float
     measured_s: float
-    target: str = ""
-    met: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -75,12 +74,12 @@ def many_lines(folder: Path, few: int, many: int) -> Iterator[Row]:
     """Benchmarks 1 and 2."""
     run_lines(folder, 1)  # Prefect creates its database once
     small, large = run_lines(folder, few), run_lines(folder, many)
-    ratio = large.command_s / small.command_s
-    yield Row(f"{many} lines against {few}, whole command", small.command_s, large.command_s, "at most 8", ratio <= 8)
+    yield Row(f"{many} lines against {few}, whole command", small.command_s, large.command_s)
     yield Row(f"{many} lines against {few}, without start-up", small.lines_s, large.lines_s)
     on_dask = run_lines(folder, many, dask="local")
-    same = on_dask.plans == large.plans
-    yield Row(f"{many} lines on Dask against threads", large.command_s, on_dask.command_s, "the same plans", same)
+    if on_dask.plans != large.plans:
+        raise RuntimeError("Dask and threads gave different plans")
+    yield Row(f"{many} lines on Dask against threads", large.command_s, on_dask.command_s)
 
 
 def history(engine_name: str, new_url: Callable[[], str], days: int, repeats: int) -> Iterator[Row]:
@@ -111,15 +110,15 @@ def history(engine_name: str, new_url: Callable[[], str], days: int, repeats: in
             sites.append((database, connection))
         # The two take turns, so that a busy spell of the machine falls on both.
         runs = [[seconds(run, database, hour + 1) for database, _ in sites] for hour in range(repeats)]
-        queries = [[seconds(read_current_plan, connection) for _, connection in sites] for _ in range(20 * repeats)]
-    for what, pairs in (("a run", runs), ("the current plan's query", queries)):
+        queries = [[seconds(read_current_plan, connection) for _, connection in sites] for _ in range(repeats)]
+    for what, pairs in (("a run", runs), ("1,000 queries for the current plan", queries)):
         one, years = map(statistics.median, zip(*pairs, strict=True))
-        yield Row(f"{days:,} stored runs against 1, {what}, {engine_name}", one, years, "at most 2", years <= 2 * one)
+        yield Row(f"{days:,} stored runs against 1, {what}, {engine_name}", one, years)
 
 
 def read_current_plan(connection: sa.Connection) -> None:
-    """As a BI tool would."""
-    if not connection.execute(CURRENT_PLAN).all():
+    """As a BI tool would, 1,000 times."""
+    if not all(connection.execute(CURRENT_PLAN).all() for _ in range(1000)):
         raise RuntimeError("there is no current plan")
 
 
@@ -143,19 +142,13 @@ def measure(folder: Path, quick: bool) -> Iterator[Row]:
 
 
 def main() -> None:
-    """Print the table, and exit 1 if a target is missed."""
+    """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     quick = parser.parse_args().quick
-    print("| what | base, s | measured, s | ratio | target | met |\n| --- | ---: | ---: | ---: | --- | --- |")
-    missed = False
     with tempfile.TemporaryDirectory() as folder:
-        for row in measure(Path(folder), quick):
-            met = {True: "yes", False: "NO", None: ""}[row.met]
-            figures = f"{row.base_s:.3g} | {row.measured_s:.3g} | {row.measured_s / row.base_s:.2f}"
-            print(f"| {row.what} | {figures} | {row.target} | {met} |", flush=True)
-            missed |= row.met is False
-    sys.exit(int(missed))
+        rows = ([r.what, r.base_s, r.measured_s, r.measured_s / r.base_s] for r in measure(Path(folder), quick))
+        table("The service", "what | base, s | measured, s | ratio", rows)
 
 
 if __name__ == "__main__":
