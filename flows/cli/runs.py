@@ -207,6 +207,7 @@ def serve(at: At = None) -> None:
         if missed := was_missed(schedule, lines, datetime.now(UTC)):
             terminal.say("A run has fallen due since the last one, and starts now.")
         serve_daily(name, schedule, at, run_now=missed)
+        terminal.say("Stopped serving. A line whose run had not finished keeps its last plan.")
 
 
 def _without_login(url: str) -> str:

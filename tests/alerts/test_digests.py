@@ -69,6 +69,7 @@ def test_a_deviation_is_news_again_only_when_it_has_really_moved():
     assert keys[0] == keys[1] != keys[2]
 
 
+@pytest.mark.slow
 def test_a_digest_tells_a_shortage_from_what_is_not_yet_due(site):
     site.sql("UPDATE lines SET horizon_h = 25")
     run = site.run(0, [Offload("A", "X", 0, 10, 40), Offload("A", "Y", 20, 25, 50)])

@@ -30,6 +30,7 @@ def assert_as_good_as_the_first(case, records):
 
 
 @pytest.mark.parametrize("name", CASE_PATHS)
+@pytest.mark.slow
 def test_at_its_start_a_line_gives_back_its_case(sqlite_url, name):
     case = sample(name)
     cut = Site(sqlite_url, case).check(0).case
@@ -37,6 +38,7 @@ def test_at_its_start_a_line_gives_back_its_case(sqlite_url, name):
 
 
 @pytest.mark.parametrize(("name", "engine"), [("week", "postgresql"), ("field-week", "sqlite")])
+@pytest.mark.slow
 def test_three_days_in_a_row(request, sqlite_url, name, engine):
     url = sqlite_url if engine == "sqlite" else request.getfixturevalue("postgres").create_database()
     site = Site(url, sample(name))
@@ -49,6 +51,7 @@ def test_three_days_in_a_row(request, sqlite_url, name, engine):
 
 
 @pytest.mark.parametrize("name", ["3day-shutdown", "3day-narrow", "field-3day", "winter"])
+@pytest.mark.slow
 def test_runs_at_awkward_instants(sqlite_url, name):
     case = sample(name)
     site = Site(sqlite_url, case)

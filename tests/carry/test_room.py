@@ -40,6 +40,7 @@ def test_a_run_knows_the_last_change_and_the_running_rates(sqlite_url, hour, las
     assert replay(checked.case, checked.previous).violations == ()
 
 
+@pytest.mark.slow
 def test_a_station_that_cannot_wait_for_the_hold_stops_at_once_with_an_alert(sqlite_url):
     site = Site(sqlite_url, ROOM)
     site.run(0, ROWS)

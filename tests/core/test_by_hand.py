@@ -25,6 +25,7 @@ ALONE = {
 
 
 @pytest.mark.parametrize("rule", ALONE)
+@pytest.mark.slow
 def test_one_rule_limits_one_demand(rule):
     case, most, reason = ALONE[rule]
     plan = planned(case)

@@ -56,6 +56,7 @@ def every_order(model, events=(), phase=None):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_colony_finds_the_optimum_and_no_bound_exceeds_it(seed):
     case = tiny(seed)
     model = Line(case)

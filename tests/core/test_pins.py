@@ -29,6 +29,7 @@ def test_a_pin_at_no_rate_keeps_a_station_from_drawing():
 
 
 @pytest.mark.parametrize(("pin", "rule"), [((25, 30, 60), "station_max_rate"), ((15, 30, 20), "wrong_batch")])
+@pytest.mark.slow
 def test_a_pin_that_cannot_be_legal_names_its_rule(pin, rule):
     with pytest.raises(NoPlanError, match=rf"\({rule}\)\nChange the pinned operations"):
         solve(line(("A", "Y", 1000), pinned=(Offload("A", "Y", *pin),)))

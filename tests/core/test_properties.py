@@ -45,6 +45,7 @@ def test_planted_demands_are_met(name, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", ["narrow", *(name for name in KINDS if name != "smaller")])
+@pytest.mark.slow
 def test_planted_demands_are_met_under_a_control_rooms_rules(name, seed):
     kind = replace(SMALL, room=True, **KINDS.get(name, {"narrow": True}))
     case, planted = generate(kind, seed)
@@ -67,6 +68,7 @@ def test_narrow_lines_do_as_well_as_the_planted_plan(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
 def test_bounds_hold_for_a_plan_that_the_search_never_saw(name, seed):
     case, planted = generate(replace(SMALL, over=True, room=seed == 3 and name != "smaller", **KINDS[name]), seed)
     line, result = Line(case), replay(case, planted)
@@ -81,6 +83,7 @@ def test_bounds_hold_for_a_plan_that_the_search_never_saw(name, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_first_priority_gets_no_less_than_under_least_total(seed):
     case, _ = generate(replace(SMALL, over=True, greedy=True), seed)
     stations = tuple(replace(station, priority=9 - n) for n, station in enumerate(case.stations))

@@ -110,6 +110,7 @@ def test_a_lowered_maximum_makes_a_station_draw_and_is_named():
     assert (volumes(plan.offloads), reasons(case, plan)) == ({"A Y": 300}, [("segment_limit", False)])
 
 
+@pytest.mark.slow
 def test_rules_that_leave_no_plan_say_which_to_relax():
     """A must draw 45 m3/h, and the step of 20 lets it draw 40."""
     derate = SegmentLimit("A", "B", 30, 40, 55)
@@ -125,6 +126,7 @@ def test_every_way_of_searching_keeps_the_rules(monkeypatch, options):
     assert planned(with_margins(case, 100, 40), **options).total_deviation_m3 < 100
 
 
+@pytest.mark.slow
 def test_under_priority_the_last_station_bears_what_the_margins_take():
     case = line(("A", "Y", 1500), ("B", "Y", 2000), priorities=(1, 2), shortage_rule="priority", step_minutes=1)
     assert volumes(planned(with_margins(case, 100)).offloads)["A Y"] == pytest.approx(1500, abs=1)

@@ -57,8 +57,10 @@ def test_three_day_plans_are_steady():
     changes = sum(rate_changes(plan_of(name).offloads) for name in names)
     assert changes <= sum(len(sample(name).demands) for name in names)
     # On the narrow line, the last cubic metre of deviation needs rows under a minute.
-    rows = [row for name in names if name != "3day-narrow" for row in plan_of(name).offloads]
-    assert min(row.end_h - row.start_h for row in rows) >= 1 / 60
+    for name in set(names) - {"3day-narrow"}:
+        crumbs = {(d.station, d.batch) for d in sample(name).demands if d.volume_m3 < 5}  # drawn whole in a minute
+        rows = [row for row in plan_of(name).offloads if (row.station, row.batch) not in crumbs]
+        assert min(row.end_h - row.start_h for row in rows) >= 1 / 60, name
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -86,6 +88,7 @@ def test_winter_in_fair_shares():
     assert plan.priority_cost_m3 == pytest.approx(plan.total_deviation_m3 - 677.9, abs=0.1)
 
 
+@pytest.mark.slow
 def test_winter_with_the_last_station_first():
     case = ranked(2, 2, 2, 1)
     assert "4#OS" not in {station for station, _ in shares(case, planned(case))}

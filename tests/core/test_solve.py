@@ -20,6 +20,7 @@ def test_the_core_needs_no_database_and_no_prefect():
 
 
 @pytest.mark.parametrize("name", ["3day-over", "week"])
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_plan_with_any_number_of_workers(name):
     assert solve(sample(name), seed=3).offloads == solve(sample(name), seed=3, workers=3).offloads
 
@@ -102,12 +103,14 @@ def test_a_failure_of_highs_is_not_passed_off_as_a_plan(monkeypatch, refused):
 
 
 @pytest.mark.parametrize("name", ["summer", "winter", "3day-over", "field-3day"])
+@pytest.mark.slow
 def test_if_nothing_changed_the_plan_does_not(name):
     first = solve(sample(name))
     again = solve(sample(name), previous=first.offloads, seed=1)
     assert (again.offloads, again.stop_reason) == (first.offloads, "unchanged")
 
 
+@pytest.mark.slow
 def test_a_previous_plan_gives_way_to_one_that_deviates_less():
     case = sample("summer")
     assert planned(case, previous=solve(replace(case, demands=case.demands[3:])).offloads).total_deviation_m3 < 0.5

@@ -40,6 +40,7 @@ def cell(sheet, text):
 
 
 @pytest.mark.parametrize("case", [*map(sample, CASE_PATHS), AUTUMN, AWKWARD], ids=[*CASE_PATHS, "autumn", "awkward"])
+@pytest.mark.slow
 def test_the_workbook_gives_the_same_tables_as_the_case(case, tmp_path):
     intake, wanted = read(exported(tmp_path, case), None, line=None), inputs_from_case(case)
     assert (intake.line, intake.whole_line, set(intake.tables)) == (case.name, True, set(wanted.tables))
@@ -48,6 +49,7 @@ def test_the_workbook_gives_the_same_tables_as_the_case(case, tmp_path):
 
 
 @pytest.mark.parametrize("case", [*map(sample, CASE_PATHS), AWKWARD], ids=[*CASE_PATHS, "awkward"])
+@pytest.mark.slow
 def test_through_an_empty_database_it_gives_the_same_case(case, tmp_path, sqlite_url):
     database = Database(sqlite_url)
     database.upgrade()

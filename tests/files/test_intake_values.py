@@ -50,8 +50,8 @@ def test_a_mark_that_nothing_settles_needs_the_option(tmp_path):
 def test_where_commas_part_the_cells_the_point_is_decimal(tmp_path):
     assert list(demands(read(volumes(tmp_path, ["1,050", "212.125"], ","))).values()) == [1050, 212.125]
     assert "say which with --decimal" in refusal(volumes(tmp_path, ["2.150", "1.725"], ","))
-    assert list(demands(read(volumes(tmp_path, ["1.050", "790.000"], ","))).values()) == [1.05, 790]
-    assert "say which with --decimal" in refusal(volumes(tmp_path, ["1.050", "790"], ","))
+    assert list(demands(read(volumes(tmp_path, ["120.500", "790.000"], ","))).values()) == [120.5, 790]
+    assert "say which with --decimal" in refusal(volumes(tmp_path, ["120.500", "790"], ","))
 
 
 @pytest.mark.parametrize(

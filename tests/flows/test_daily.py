@@ -153,8 +153,8 @@ def test_winters_alert_is_sent_once_over_three_days(offtake, webhook):
     for hour in (0, 24, 48):
         offtake("run", "--at", at_hour("winter", hour))
         [message] = [message for message in webhook.messages if "B05" in message]
-    assert "(demand_exceeds_batch_input): 4#OS, B05" in message
-    assert "deviation: 4#OS, B05" in message
+    assert message.count("stations ask for 3,010 m3") == 1
+    assert "deviation (demand_exceeds_batch_input): 4#OS, B05 (95# gasoline) is 678 m3 short" in message
 
 
 def test_neither_a_digest_nor_a_report_that_fails_costs_the_plan(offtake, webhook):
@@ -177,7 +177,7 @@ def test_names_stay_text_everywhere(offtake, webhook, prefect_api):
     stations = set(HOSTILE_NAMES[1:-1])
     assert all(name in output for name in (line, *stations))
     assert {row.station for row in current_rows(line)} == stations
-    assert f"deviation: {HOSTILE_NAMES[4]}, B05" in webhook.messages[0]
+    assert f": {HOSTILE_NAMES[4]}, B05 (" in webhook.messages[0]
     [report] = Path().rglob("current.html")
     assert report.parent.parent == Path("reports")
     [plan] = prefect_api.post("/artifacts/filter", json={"sort": "CREATED_DESC", "limit": 1}).json()

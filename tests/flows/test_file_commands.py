@@ -69,6 +69,7 @@ def test_an_unexpected_error_is_one_line_without_the_password(offtake, monkeypat
     assert "hunter2" not in output.err
 
 
+@pytest.mark.slow
 def test_a_long_search_shows_a_bar_and_ctrl_c_keeps_its_best_plan(ctrl_c):
     screen, terminal = pty.openpty()
     command = [*OFFTAKE, "solve", CASE_PATHS["week-over"], "--method", "paper", "--out", "plan.json"]

@@ -4,6 +4,8 @@ import socket
 import sys
 from pathlib import Path
 
+import pytest
+
 from flows.server.child import claim_folder
 from tests.flows.helpers import background, run_statuses, wait_for
 from tests.samples import CASE_PATHS
@@ -18,6 +20,7 @@ def test_two_servers_never_share_a_folder(tmp_path):
     assert third == first != second
 
 
+@pytest.mark.server
 def test_a_run_survives_a_dead_api_a_damaged_history_and_a_proxy_and_its_server_dies_with_it(offtake, monkeypatch):
     offtake("import", CASE_PATHS["summer"])
     monkeypatch.setenv("PREFECT_HOME", str(Path("prefect").resolve()))

@@ -96,6 +96,7 @@ def were_scheduled(ui):
     return {flow_run["auto_scheduled"] for flow_run in flow_runs}
 
 
+@pytest.mark.server
 def test_serve_makes_up_a_run_and_fires_on_its_own_server_although_its_port_is_taken(offtake, monkeypatch, webhook):
     offtake("import", CASE_PATHS["winter"])
     Database("sqlite:///offtake.db").start_run("winter", datetime.now(UTC))

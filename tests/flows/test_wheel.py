@@ -5,9 +5,12 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
+
 from tests.flows.helpers import ROOT, sql
 
 
+@pytest.mark.slow
 def test_the_demo_works_from_a_wheel_outside_the_checkout():
     subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", ROOT], check=True)
     [wheel] = Path("dist").glob("*.whl")
@@ -16,8 +19,9 @@ def test_the_demo_works_from_a_wheel_outside_the_checkout():
     pip = [sys.executable, "-m", "pip", "--python", python]
     subprocess.run([*pip, "install", "--no-deps", "--no-index", wheel], check=True)
     [packages] = Path("env").glob("lib/*/site-packages")
-    assert sorted(path.name for path in packages.iterdir() if "-" not in path.name) == [
+    assert sorted(path.name for path in packages.iterdir() if "-" not in path.name and path.name[0] != "_") == [
         "flows",
+        "offtake_flow.py",
         "sched_core",
         "sched_io",
         "sched_run",

@@ -95,6 +95,7 @@ def test_a_top_rate_that_is_too_low_is_foreseen_and_blamed_and_the_advice_is_a_t
 
 @pytest.mark.parametrize("hour", [0, 13])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_taking_all_the_advice_leaves_no_shortage_and_costs_no_station_anything(sqlite_url, seed, hour):
     case, _ = generate(Kind(depots=3, horizon_h=40, over=True, greedy=seed % 2, room=seed == 3), seed)
     first, *others = sorted(case.demands, key=lambda demand: demand.batch)

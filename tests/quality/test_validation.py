@@ -99,6 +99,7 @@ BLOCKING = [
 ]
 
 
+@pytest.mark.slow
 def test_what_blocks_a_run_leaves_the_last_good_plan_current(database_url):
     site = Site(database_url)
     good = site.run(0, HAND_PLAN)
@@ -199,6 +200,7 @@ def test_a_what_if_overlays_demands_and_writes_nothing(database_url):
     assert (site.check().case, site.sql("SELECT * FROM bi_runs")) == (site.case, [])
 
 
+@pytest.mark.slow
 def test_whatever_the_tables_hold_ends_as_a_sound_case_or_a_blocking_finding(sqlite_url):
     site = Site(sqlite_url, replace(HAND, tanks=(Tank("A", "diesel", 2000, 100, 10),), outages=(Outage("B", 70, 80),)))
     site.run(0, HAND_PLAN)
