@@ -90,6 +90,7 @@ CONTEST = [("A", "Y", 3000), ("B", "Y", 2000)]
         ("priority", (1, 1), {"A Y": 2400, "B Y": 1600}, "fair_share"),
     ],
 )
+@pytest.mark.slow
 def test_who_goes_short_of_4000_m3(rule, priorities, expected, reason):
     case = line(*CONTEST, top=100, limits=NO_MINIMUM, priorities=priorities, shortage_rule=rule)
     plan = planned(case)

@@ -33,6 +33,7 @@ SEEDS = range(4)
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
 def test_planted_demands_are_met(name, seed):
     kind = replace(SMALL, **KINDS[name])
     case, planted = generate(kind, seed)

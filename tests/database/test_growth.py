@@ -31,6 +31,7 @@ def sqlite_steps():
     return measure
 
 
+@pytest.mark.slow
 def test_sqlite_does_no_more_work_with_years_of_runs(tmp_path, sqlite_steps):
     def costs(days):
         site = Site(f"sqlite:///{tmp_path / f'{days}.db'}")

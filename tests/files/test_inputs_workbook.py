@@ -101,6 +101,7 @@ def test_a_scheduler_makes_a_new_line_of_it(tmp_path):
         ("In progress", "Batch", "What", "sheet 'In progress': no table was found; it needs station and batch"),
     ],
 )
+@pytest.mark.slow
 def test_a_slip_is_refused_with_its_sheet_and_row(sheet, old, new, message, tmp_path):
     assert message in refusal(edit(exported(tmp_path), lambda book: setattr(cell(book[sheet], old), "value", new)))
 
