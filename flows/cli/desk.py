@@ -167,13 +167,9 @@ def pins(line: OneLine = None) -> None:
     zone = inputs.rows("lines")[0]["time_zone"]
 
     def cell(value: object) -> str:
-        return (
-            views.instant(value, zone)
-            if isinstance(value, datetime)
-            else f"{value:,.10g}"
-            if isinstance(value, float)
-            else str(value)
-        )
+        if isinstance(value, datetime):
+            return views.instant(value, zone)
+        return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
     if rows := [[cell(value) for value in row.values()] for row in inputs.rows("pinned")]:
         terminal.table(("Station", "Batch", "Start", "End", ">m3/h"), rows)

@@ -5,7 +5,6 @@ however that dies. Prefect's own temporary server does outlive a killed parent, 
 other, and picks its port before it binds it.
 """
 
-import gc
 import itertools
 import os
 import re
@@ -88,7 +87,6 @@ def _serve(listener: socket.socket, folder: Path, ui: bool, parent: TextIO, stop
         import uvicorn
         from prefect.server.api.server import create_app
 
-        gc.freeze()  # create_app collects garbage itself, and need not look among the imports
         server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=not ui, final=True), log_level="warning"))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
