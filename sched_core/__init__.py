@@ -2,11 +2,13 @@
 
 from sched_core.case.case import (
     Batch,
+    BatchSize,
     Case,
     Demand,
     Finished,
     InjectionRate,
     Movement,
+    Neighbours,
     Operation,
     Outage,
     Product,
@@ -25,6 +27,7 @@ from sched_core.search.solver import solve
 
 __all__ = [
     "Batch",
+    "BatchSize",
     "Case",
     "Cure",
     "Demand",
@@ -33,6 +36,7 @@ __all__ = [
     "InjectionRate",
     "InputError",
     "Movement",
+    "Neighbours",
     "NoPlanError",
     "Offload",
     "OfftakeError",

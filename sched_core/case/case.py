@@ -94,6 +94,25 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class BatchSize:
+    """A plan may add batches of this product, of these sizes."""
+
+    product: str
+    min_m3: float
+    max_m3: float
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """An added batch of the second product behind one of the first. It holds for both orders, unless each has its own."""
+
+    first: str
+    second: str
+    cost: float | None = None
+    forbidden: bool | None = None
+
+
+@dataclass(frozen=True)
 class InjectionRate:
     """The source's rate from an hour until the next entry, or the range in which a plan chooses it. 0 is a shutdown."""
 
@@ -266,6 +285,10 @@ class Case:
     pump_all: bool = False
     #: The share of the pumps' power that goes into the oil. It only serves to work out power and energy.
     pump_efficiency: float | None = None
+    #: Every batch that a plan adds is a multiple of this.
+    batch_step_m3: float | None = None
+    #: A run takes a proposed batch as firm this long before it goes in. Default: 48.
+    notice_h: float | None = None
     products: tuple[Product, ...]
     stations: tuple[Station, ...]
     segments: tuple[Segment, ...]
@@ -286,6 +309,14 @@ class Case:
     liftings: tuple[Movement, ...] = ()
     #: What lies before hour 0 is part of its tank's level, and may still be settling.
     receipts: tuple[Movement, ...] = ()
+    #: With these the plan adds batches behind ``injections``, which are then *firm*, and may be none.
+    batch_sizes: tuple[BatchSize, ...] = ()
+    interfaces: tuple[Neighbours, ...] = ()
+
+    @property
+    def has_cost(self) -> bool:
+        """Whether a plan for it has a cost."""
+        return bool(self.batch_sizes)
 
     @property
     def has_room_rules(self) -> bool:

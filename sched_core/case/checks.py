@@ -17,11 +17,12 @@ from sched_core.case.faults import (
     tank_faults,
     want_faults,
 )
+from sched_core.case.slate import slate_faults
 from sched_core.case.wording import no_such, refusal
 
 LIMITS = {"stations": 60, "linefill": 1000, "injections": 2000, "injection_rates": 5000, "demands": 10_000}
 LIMITS |= {"outages": 2000, "products": 1000, "segment_limits": 2000, "product_demands": 5000}
-LIMITS |= {"liftings": 50_000, "receipts": 20_000}
+LIMITS |= {"liftings": 50_000, "receipts": 20_000, "batch_sizes": 100, "interfaces": 10_000}
 MAX_HORIZON_H = 24 * 366
 LARGEST_NUMBER = 1e12
 _LISTS = [field.name for field in fields(Case) if str(field.type).startswith("tuple")]
@@ -31,7 +32,7 @@ _MAY_BE_NEGATIVE = {"earliest_h", "latest_h", "from_h", "to_h", "start_h", "end_
 def check_case(case: Case) -> None:
     """Raise an `InputError` that lists what is wrong with the case, if anything is."""
     # Each stage relies on the ones before it.
-    for stage in (_sizes, _numbers, _line, _batches, _volumes, _requests, _wants):
+    for stage in (_sizes, _numbers, _line, _batches, _volumes, _requests, _wants, _slate):
         if problems := list(stage(case)):
             raise refusal(problems)
 
@@ -41,13 +42,13 @@ def _sizes(case: Case) -> Iterator[str]:
         if (size := len(getattr(case, name))) > limit:
             yield f"{name}: {size:,} entries, and the limit is {limit:,}; split the case"
     for name in ("products", "linefill", "injections", "injection_rates"):
-        if not getattr(case, name):
+        if not getattr(case, name) and not (name == "injections" and case.batch_sizes):
             yield f"{name}: the list is empty; give at least one entry"
     if len(case.stations) < 2:
         yield f"stations: {len(case.stations)} given; a line needs at least a source and a terminal"
     if not 0 < case.horizon_h <= MAX_HORIZON_H:
         yield f"horizon_h: {case.horizon_h:g} is out of range; give more than 0 and at most {MAX_HORIZON_H:,} hours"
-    for name in ("hold_minutes", "step_minutes", "rate_step_m3h", "injecting_m3h"):
+    for name in ("hold_minutes", "step_minutes", "rate_step_m3h", "injecting_m3h", "batch_step_m3", "notice_h"):
         if not 0 <= (value := getattr(case, name) or 0) <= LARGEST_NUMBER:
             yield f"{name}: {value:g} is out of range; give 0 or more, or leave it out"
     if not -LARGEST_NUMBER <= (case.last_change_h or 0) <= 0:
@@ -130,7 +131,7 @@ def _volumes(case: Case) -> Iterator[str]:
     if case.pump_all:
         yield "pump_all: every rate within the horizon is fixed; give injection_rates a range, or leave pump_all out"
     pumped, listed = sum((end - start) * rate for start, end, rate in case.rate_periods), case.supply_m3
-    if listed < (1 - VOLUME_SLACK) * pumped:
+    if listed < (1 - VOLUME_SLACK) * pumped and not case.batch_sizes:
         yield (
             f"injections: they add up to {listed:,.1f} m3 but the rates pump {pumped:,.1f} m3 within the horizon; "
             "add a batch or shorten horizon_h"
@@ -183,3 +184,13 @@ def _wants(case: Case) -> Iterator[str]:
                 yield f"{name}[{n}]: {one.station} has no tank for {one.product}; add it to tanks"
             elif one.to_h == one.from_h:
                 yield f"{name}[{n}].to_h: {one.to_h:g} is also its from_h; give the hours over which it goes"
+
+
+def _slate(case: Case) -> Iterator[str]:
+    products = [product.name for product in case.products]
+    problems = [*_repeats("batch_sizes", (size.product for size in case.batch_sizes))]
+    problems += _repeats("interfaces", ((row.first, row.second) for row in case.interfaces))
+    for n, row in enumerate(case.interfaces):
+        for name in ("first", "second"):
+            problems += _unknown(f"interfaces[{n}].{name}", getattr(row, name), "product", products)
+    yield from problems or _placed(slate_faults(case))

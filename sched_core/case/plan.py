@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Literal
 
-from sched_core.case.case import Case, InjectionRate
+from sched_core.case.case import Batch, Case, InjectionRate
 from sched_core.case.case import Offload as Offload
 from sched_core.case.errors import InputError
 
@@ -50,6 +50,12 @@ class Plan:
     #: How steady it is. None in a plan that was saved without them.
     rate_changes: int | None = None
     flow_change_m3h: float | None = None
+    #: Where the case has ``batch_sizes``: the firm batches, and then those that the plan adds.
+    injections: tuple[Batch, ...] = ()
+    #: None if the case has no cost.
+    cost: float | None = None
+    #: Why the batches that the plan in force had proposed are not kept as they were.
+    slate_change: str | None = None
 
 
 def as_pumped(case: Case, injection_rates: Iterable[InjectionRate] | None) -> Case:

@@ -4,15 +4,17 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
-from sched_core.case.case import Case, InjectionRate, Station
+from sched_core.case.case import Batch, Case, InjectionRate, Station
 from sched_core.case.errors import Violation as Violation
 from sched_core.case.faults import supply_slack_m3
 from sched_core.case.figures import figure, m3
 from sched_core.case.plan import Offload, as_pumped, change_hours, draws, operations, pauses_of
+from sched_core.case.slate import slate_cost, with_slate
 from sched_core.replay.hydraulics.breaches import breaches, describe
+from sched_core.replay.slate import require_sense, slate_breaches
 from sched_core.replay.tanks import book_levels, hours_over, piped, received_m3, stock_margins, tank_levels
 from sched_core.replay.tracking import Stretch, Track, track
 
@@ -49,9 +51,20 @@ class Replay:
     track: Track  #: for Offtake's own use; its shape may change
     #: What each demand by batch, each by product and each want of a tank gets too much or too little, in order.
     deviations_m3: tuple[float, ...] = ()
+    costs: dict[str, float] = field(default_factory=dict)  #: by kind; empty if the case has no cost
+
+    @property
+    def cost(self) -> float | None:
+        """All of its costs. None if the case has none."""
+        return sum(self.costs.values()) if self.costs else None
 
 
-def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[InjectionRate] | None = None) -> Replay:
+def replay(
+    case: Case,
+    offloads: Iterable[Offload],
+    injection_rates: Iterable[InjectionRate] | None = None,
+    injections: Iterable[Batch] | None = None,
+) -> Replay:
     """Push the oil through the line under these rows and list every rule that they break.
 
     Parameters
@@ -62,13 +75,18 @@ def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[In
         The rows of a plan, from anywhere and in any order.
     injection_rates
         The plan's injection rates. Default: the case's, which must then all be fixed.
+    injections
+        The plan's batches, where the case has ``batch_sizes``: the firm ones, and then the added ones. Default: the
+        firm ones alone.
 
     Returns
     -------
     Replay
         The violations in order of time, the deviation, and what the oil did.
     """
-    rows, given, case = tuple(offloads), case, as_pumped(case, injection_rates)
+    require_sense(case, slate := tuple(injections or ()) or case.injections)
+    rows, firm, given = tuple(offloads), case, with_slate(case, slate)
+    case = as_pumped(given, injection_rates)
     oil = track(given, rows, injection_rates=case.injection_rates)
     offloaded: dict[tuple[str, str], float] = defaultdict(float)
     for stretch in oil.stretches:
@@ -84,24 +102,36 @@ def replay(case: Case, offloads: Iterable[Offload], injection_rates: Iterable[In
         *_timing(case, rows),
         *_changes(given, case, rows),
         *_flows(given, case, oil),
-        *_supply(given, case),
+        *_supply(firm, case),
+        *_slate(firm, case, slate),
         *_tanks(case, got),
         *_pins(case, rows),
         *_pressures(case, oil),
     ]
     violations.sort(key=lambda violation: violation.from_h)
-    return Replay(tuple(violations), dict(offloaded), float(sum(map(abs, gaps))), oil, tuple(gaps))
+    costs = {"interfaces": slate_cost(firm, slate)} if firm.has_cost else {}
+    return Replay(tuple(violations), dict(offloaded), float(sum(map(abs, gaps))), oil, tuple(gaps), costs)
 
 
 def _supply(given: Case, pumped: Case) -> Iterator[Violation]:
-    """A plan that chooses its rates pumps no more than there is, and all of it if it must."""
+    """A plan that chooses its rates or its batches pumps no more than there is, and all that is firm if it must."""
     source, horizon_h = given.stations[0].name, given.horizon_h
-    left_m3 = given.supply_m3 - sum((end - start) * rate for start, end, rate in pumped.rate_periods)
-    if given.has_free_rate and left_m3 < -VOLUME_TOLERANCE_M3:
-        detail = f"it pumps {m3(-left_m3)} more than the injections hold"
-        yield Violation("injections_exhausted", source, _hour_of(pumped, given.supply_m3), horizon_h, detail)
+    pumped_m3 = sum((end - start) * rate for start, end, rate in pumped.rate_periods)
+    left_m3, over_m3 = given.supply_m3 - pumped_m3, pumped_m3 - pumped.supply_m3
+    if (given.has_free_rate or given.batch_sizes) and over_m3 > VOLUME_TOLERANCE_M3:
+        detail = f"it pumps {m3(over_m3)} more than the injections hold"
+        yield Violation("injections_exhausted", source, _hour_of(pumped, pumped.supply_m3), horizon_h, detail)
     if given.pump_all and left_m3 > supply_slack_m3(given, max(rate for _, _, rate in pumped.rate_periods)):
         yield Violation("pump_all", source, horizon_h, horizon_h, f"{m3(left_m3)} of the injections is not pumped")
+
+
+def _slate(given: Case, pumped: Case, slate: Sequence[Batch]) -> Iterator[Violation]:
+    """Each at the hours in which its batch goes in."""
+    for rule, n, detail in slate_breaches(given, slate):
+        ends_m3 = (sum(batch.volume_m3 for batch in slate[:k]) for k in (n, n + 1))
+        from_h, to_h = (min(_hour_of(pumped, volume_m3), given.horizon_h) for volume_m3 in ends_m3)
+        name = slate[n].batch if n < len(slate) else given.injections[n].batch
+        yield Violation(rule, f"{given.stations[0].name} {name}", from_h, to_h, detail)
 
 
 def _hour_of(pumped: Case, volume_m3: float) -> float:
@@ -250,7 +280,8 @@ class _Spell:
 def _flows(case: Case, pumped: Case, oil: Track) -> Iterator[Violation]:
     index = {station.name: i for i, station in enumerate(case.stations)}
     top, fastest = (max(rate for _, _, rate in one.rate_periods) for one in (case, pumped))
-    all_in_h = _hour_of(pumped, case.supply_m3 - supply_slack_m3(case, fastest)) if case.has_free_rate else math.inf
+    may_run_out = case.has_free_rate and not case.batch_sizes
+    all_in_h = _hour_of(pumped, case.supply_m3 - supply_slack_m3(case, fastest)) if may_run_out else math.inf
     spells: dict[tuple[str, str], list[_Spell]] = defaultdict(list)
     for stretch in oil.stretches:
         for rule, place, limit, excess in _excesses(case, index, stretch, all_in_h):
