@@ -104,7 +104,7 @@ class BatchSize:
 
 @dataclass(frozen=True)
 class Neighbours:
-    """An added batch of the second product behind one of the first. It holds for both orders, unless each has its own."""
+    """An added batch of one product behind another. A row holds for both orders, unless each has one."""
 
     first: str
     second: str
