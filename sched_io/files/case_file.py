@@ -72,6 +72,8 @@ def case_from_dict(document: Any) -> Case:
             "bore_mm" in s for s in spelt["segments"]
         ):
             place_stations(spelt["stations"], spelt["segments"], ("name", "from", "to"))
+    if isinstance(spelt, dict) and spelt.get("batch_sizes") and spelt.get("injections") is None:
+        spelt["injections"] = []
     case = from_document(Case, spelt)
     if case.starts_at is not None:
         _check_start(case.starts_at, document["starts_at"])

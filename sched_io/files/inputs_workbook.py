@@ -18,7 +18,8 @@ from sched_run.inputs.tables import TABLES, LineInputs
 _SPARE_ROWS = 15
 _GUIDED_ROWS = 2000  #: how far down the pick lists and hints reach
 _FORMATS = {"text": TEXT, "instant": TIME, "number": "General", "integer": "0", "boolean": TEXT}
-_PICKED_FROM = {"station": "stations", "from_station": "stations", "to_station": "stations", "product": "products"}
+_PICKED_FROM = {"station": "stations", "from_station": "stations", "to_station": "stations"}
+_PICKED_FROM |= dict.fromkeys(("product", "first", "second"), "products")
 _STEPS = (
     "1. On the sheet Line, give the line's name, start and time zone. A new name makes a new line.",
     "2. Fill in the other sheets from left to right. Add and delete rows freely, and keep the headers.",
@@ -77,6 +78,7 @@ def write_inputs_workbook(case: Case, path: Path | str, inputs: LineInputs | Non
         for n, column in enumerate(table.columns, 1):
             letter, source = get_column_letter(n), _PICKED_FROM.get(column.name, "")
             choices = f'"{",".join(column.choices)}"' if column.choices else None
+            choices = '"yes,no"' if column.kind == "boolean" else choices
             if first := first_rows.get(source):
                 choices = f"{_sheet_name(TABLES[source])}!$A${first}:$A${first + _GUIDED_ROWS}"
             _guide(page, f"{letter}{rows.start}:{letter}{rows.stop + _GUIDED_ROWS}", column, choices)

@@ -15,7 +15,7 @@ _LINE = Field("line", "text", required=False, aliases=("pipeline", "管线"))
 
 
 def _field(table: Table, column: Column) -> Field:
-    kind_of_name = column.name.rpartition("_")[2]
+    kind_of_name = "product" if column.name in ("first", "second") else column.name.rpartition("_")[2]
     return Field(
         column.name,
         column.kind,
@@ -56,11 +56,14 @@ _FOREIGN = {
     "product_demands": (_BATCH, _RATE, _MEASURED, _DEVIATION),
     "outages": (_BATCH, _RATE, *_OF_A_SEGMENT),
     "measured_linefill": (_STATION,),
+    "batch_sizes": (_STATION,),
+    "interfaces": (_STATION,),
     **dict.fromkeys(_MOVEMENTS, (_DEVIATION, _FIELDS["tanks", "capacity_m3"])),
 }
 _ONE_OF = {
     "lines": (("line", "time_zone", "horizon_h"),),
     "injection_rates": (("rate_m3h", "min_rate_m3h", "max_rate_m3h"),),
+    "interfaces": (("cost", "forbidden"),),
 }
 
 

@@ -13,7 +13,7 @@ from operator import attrgetter
 from sched_core import InputError
 from sched_core.case.wording import join, quote
 from sched_io.files.end_tanks import end_tanks, findings_at_start, with_harmless_end_tanks
-from sched_io.files.reading import INSTRUCTIONS_SHEET, WHOLE_LINE, Intake, Reading, no_table_note
+from sched_io.files.reading import INSTRUCTIONS_SHEET, Intake, Reading, lacks, no_table_note
 from sched_io.files.releases import Newer, Release, ignored_by, releases
 from sched_io.files.sheets.model import Sheet
 from sched_run.inputs.changes import changed
@@ -86,7 +86,7 @@ class _Trials:
         if isinstance(self._whole, Intake) and _rows(self._whole) == _rows(base):
             return self._whole
         self._base, before = base, self._reading.stored(base.line)
-        self._is_whole = all(name in base.tables for name in WHOLE_LINE)
+        self._is_whole = not lacks(base.tables)
         self._stored = {name: before.rows(name) if before and not t.measured else [] for name, t in TABLES.items()}
         in_use = [part for part in self._newer if part.fills and _has(self._stored, *part.fills)]
         line = self._after(base)

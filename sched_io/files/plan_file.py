@@ -59,7 +59,8 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
     # Only a step of the search's history needs its nulls.
     steps = to_document(plan, exclude_none=False)["history"]
     history = [{key: value for key, value in step.items() if key != "plan"} for step in steps]
-    return to_document(plan, exclude_none=True) | {"history": history}
+    document = to_document(plan, exclude_none=True) | {"history": history}
+    return {key: value for key, value in document.items() if key != "injections" or value}
 
 
 def plan_from_dict(document: Any) -> Plan:

@@ -1,6 +1,6 @@
 """Reading a file's sheets as a whole line, or as some of a line's tables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -28,7 +28,7 @@ from sched_run.inputs.tables import TABLES, LineInputs
 Stored = Callable[[str], LineInputs | None]
 
 #: A file with all of these, and with a table of demands or tanks to plan from, is a whole line.
-WHOLE_LINE = tuple(name for name, table in TABLES.items() if not table.optional)
+_WHOLE_LINE = tuple(name for name, table in TABLES.items() if not table.optional)
 INSTRUCTIONS_SHEET = "Read me"
 
 _LAYOUTS = tuple(LAYOUTS.values())
@@ -80,21 +80,30 @@ class Reading:
                 "from a case or a workbook"
             )
         # A whole line stands by itself: nothing that it is about to replace may lend it names.
-        lacking = [name for name in WHOLE_LINE if name not in found]
+        lacking = lacks(found)
         now = self.planned_at(line) if lacking else None
         reader = LineReader(line, before if lacking else None, options, now, merge=self.merge)
         notes = [note for sheet in sheets for note in sheet.notes]
         hiding = [sheet for sheet in sheets if sheet.hidden and sheet.rows]
         read = [table.sheet.name for table in found.values()]
         notes += [f"{s.place}: {'read, although' if s.name in read else 'not read, as'} it is hidden" for s in hiding]
+        no_injections = None
         for table in _cut(found, others, reader, notes, passed_over):
             if lacking and "lines" in found and len(found) > 1 and not table.records:
                 raise InputError(
                     f"{self.file}: as a whole line it lacks {join(lacking)}; add what is missing, or choose one "
                     "table with --sheet"
                 )
+            if table.layout.name == "injections" and not (table.records or lacking) and "batch_sizes" in found:
+                no_injections = table
+                continue
             reader.read(table, may_be_empty=not lacking)
             notes += [note for note in table.notes if note not in notes]
+        if not (lacking or reader.rows.get("injections") or reader.rows.get("batch_sizes")):
+            raise InputError(
+                f"{no_injections.place if no_injections else self.file}: the line has no rows of injections, and no "
+                "batch sizes for a plan to choose its batches by; fill in either"
+            )
         if not reader.rows:
             hidden = (f"{s.place}: it is hidden; show it, or name it with --sheet" for s in hiding)
             raise InputError(
@@ -117,6 +126,13 @@ class Reading:
         ]
         tables = {name: TABLES[name].frame(reader.rows.get(name, ())) for name in names}
         return Intake(line, tables, whole_line, tuple(notes), reader.void)
+
+
+def lacks(tables: Collection[str]) -> list[str]:
+    """The tables that a whole line has beside these. One with batch sizes needs no injections."""
+    return [
+        name for name in _WHOLE_LINE if name not in tables and (name != "injections" or "batch_sizes" not in tables)
+    ]
 
 
 def no_table_note(sheet: Sheet) -> str:

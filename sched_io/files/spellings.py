@@ -9,6 +9,7 @@ from typing import Any
 _INVISIBLE = re.compile(r"[\u00ad\u200b-\u200f\u2060\ufeff]")
 _DASHES = re.compile(r"[\u2010-\u2015\u2212]")
 _KINDS = {"from": "station", "to": "station", **{kind: kind for kind in ("station", "batch", "product", "family")}}
+_KINDS |= {"first": "product", "second": "product"}
 _DEFINING = {"stations": "station", "products": "product"}
 
 

@@ -59,3 +59,20 @@ SITE: tuple[str, ...] = (
     "estación",
 )
 SITE += ("estação", "станция", "站", "站名", "站场", "站点", "分输站", "油库")
+_OF_A_BATCH = ("", " size", " volume", " batch", " batch size", " batch volume", " parcel", " parcel size", " lot size")
+LEAST_BATCH = (*(word + what for word in ("min", "least", "smallest") for what in _OF_A_BATCH), "最小批量")
+GREATEST_BATCH = (*(word + what for word in ("max", "greatest", "largest") for what in _OF_A_BATCH), "最大批量")
+_OF_A_PAIR = ("", " product", " grade")
+AHEAD = tuple(
+    word + what
+    for word in ("first", "from", "ahead", "leading", "lead", "preceding", "previous")
+    for what in _OF_A_PAIR
+)
+AHEAD += ("product 1", "product a", "前行油品")
+BEHIND = tuple(
+    word + what for word in ("second", "to", "behind", "trailing", "following", "next", "then") for what in _OF_A_PAIR
+)
+BEHIND += ("product 2", "product b", "followed by", "后行油品")
+COST = tuple(f"{what} cost" for what in ("interface", "transition", "transmix", "mixing", "reprocessing", "changeover"))
+COST += ("cost per interface", "cost each", "price", "penalty", "费用", "成本")
+FORBIDDEN = ("prohibited", "not allowed", "banned", "incompatible", "never", "禁止")

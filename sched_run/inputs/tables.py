@@ -8,11 +8,17 @@ from typing import TYPE_CHECKING
 
 from sched_run.inputs.declaration import Column, Row, Table
 from sched_run.inputs.spellings import (
+    AHEAD,
+    BEHIND,
+    COST,
     DEMANDED,
     EARLIEST,
+    FORBIDDEN,
     FROM,
+    GREATEST_BATCH,
     KEPT,
     LATEST,
+    LEAST_BATCH,
     LEVEL,
     MAX,
     MIN,
@@ -98,6 +104,16 @@ _LINE = (
                 ("efficiency",),
                 least=1e-6,
                 most=1,
+            ),
+            Column(
+                "batch_step_m3",
+                "Every batch that a plan adds is a multiple of this. Default: any size.",
+                ("batch size step", "batch multiple", "batch increment"),
+            ),
+            Column(
+                "notice_h",
+                "A batch that a plan adds becomes firm this long before it starts to go in. Default: 48.",
+                ("refinery notice", "notice period", "notice time"),
             ),
         ),
         key=(),
@@ -207,7 +223,7 @@ _LINE = (
     ).filling("linefill"),
     Table(
         "injections",
-        "The batches to pump. The first may continue the batch at the source.",
+        "The batches to pump. The first may continue the batch at the source. With batch sizes, the firm ones, if any.",
         (
             Column(
                 "pumping_order",
@@ -250,6 +266,37 @@ _LINE = (
         key=("from_at",),
         together=("rate_m3h", "min_rate_m3h", "max_rate_m3h"),
     ).filling("injection_rates"),
+)
+
+_SLATE = (
+    Table(
+        "batch_sizes",
+        "The products of which a plan may add batches after the injections, and how large. With none, it adds none.",
+        (
+            _PRODUCT,
+            Column("min_m3", "The least batch.", LEAST_BATCH),
+            Column("max_m3", "The greatest batch.", GREATEST_BATCH, least=1e-6),
+        ),
+        key=("product",),
+        titles=("batch sizes", "batch limits", "parcel sizes", "批量"),
+    ).filling("batch_sizes"),
+    Table(
+        "interfaces",
+        "What it costs to add a batch behind another product. A pair without a row is allowed and free.",
+        (
+            Column("first", "The product ahead.", AHEAD),
+            Column(
+                "second",
+                "The product behind it. The row holds for both orders, unless the other has its own.",
+                BEHIND,
+                explained=True,
+            ),
+            Column("cost", "Of one such interface, in any one currency. Default: 0.", COST),
+            Column("forbidden", "Yes: a plan never makes them neighbours.", FORBIDDEN, explained=True),
+        ),
+        key=("first", "second"),
+        titles=("interfaces", "neighbours", "neighbors", "compatibility", "transitions", "混油"),
+    ).filling("interfaces"),
 )
 
 _REQUESTS = (
@@ -492,7 +539,7 @@ TABLES: dict[str, Table] = {
     table.name: table
     for table in (
         *_LINE,
-        *(replace(table, optional=True) for table in _REQUESTS),
+        *(replace(table, optional=True) for table in (*_SLATE, *_REQUESTS)),
         *(replace(t, scope=t.scope or t.key, measured=True, optional=True, set_aside=True) for t in _MEASUREMENTS),
     )
 }

@@ -37,12 +37,13 @@ def check_line(tables: Tables, snapshot: Snapshot) -> list[Finding]:
 def _sizes(tables: Tables) -> list[Finding]:
     def too_few(size: Row) -> Finding:
         wanted = "a source and a terminal" if size["table"] == "stations" else "at least one"
+        wanted += ", or batch_sizes for a plan to choose its batches by" * (size["table"] == "injections")
         return Finding("missing_rows", "blocking", f"{size['table']}: the line has {size['rows']} rows; give {wanted}.")
 
     sizes = [
         {"table": name, "fewest": 1 + (name == "stations"), "rows": sum(r.get("volume_m3") != 0 for r in tables[name])}
         for name, table in TABLES.items()
-        if not table.optional and name != "segments"
+        if not table.optional and name != "segments" and not (name == "injections" and tables["batch_sizes"])
     ]
     return list(run_suite("tables", sizes, ordered("fewest", "rows", too_few)).values())
 

@@ -7,7 +7,7 @@ import pytest
 
 from docs.write_inputs import reference
 from sched_core import Batch, Demand, InjectionRate, Movement, Offload, Operation, Outage, SegmentLimit, Tank
-from sched_core.case.case import Finished, ProductDemand
+from sched_core.case.case import BatchSize, Finished, Neighbours, ProductDemand
 from sched_core.case.plan import as_pumped
 from sched_io.files import case_from_dict, case_to_dict
 from sched_io.files.inputs_workbook import write_inputs_workbook
@@ -35,6 +35,8 @@ FULL = replace(
     injecting_m3h=100,
     pump_all=True,
     pump_efficiency=0.8,
+    batch_step_m3=50,
+    notice_h=36,
     products=tuple(replace(product, density_kg_m3=800, viscosity_cst=2) for product in HAND.products),
     stations=(replace(PLACES[0], **PUMPS), replace(PLACES[1], **MORE), *PLACES[2:]),
     segments=tuple(replace(segment, length_km=14.1, bore_mm=300, roughness_mm=0.1) for segment in HAND.segments),
@@ -49,11 +51,14 @@ FULL = replace(
     receipts=(Movement("B", "petrol", 12, 14, 40),),
     segment_limits=(SegmentLimit("B", "T", 70, 80, 150),),
     pinned=(Offload("A", "Y", 25, 55, 50),),
+    batch_sizes=(BatchSize("petrol", 500, 4000), BatchSize("diesel", 600, 5000)),
+    interfaces=(Neighbours("petrol", "diesel", 300), Neighbours("diesel", "diesel", forbidden=True)),
 )
 #: What two hours do to a value, other than making its hour two less.
 MOVED = {
     ("lines", "starts_at"): at(2),
     ("lines", "horizon_h"): 98,
+    ("lines", "notice_h"): 36,
     ("injections", "volume_m3"): 800,
     ("injection_rates", "from_h"): 0,
     ("tanks", "level_m3"): 880,
