@@ -108,7 +108,7 @@ def _out_of_reach(case: Case) -> Iterator[Fault]:
                 "may go between, or remove the entry"
             )
             yield Fault("unreachable_product", "batch_sizes", n, problem)
-    if products == reached:
+    if products == [last.product]:
         problem = (
             f"an added batch never follows one of its own product, so none can follow {last.batch} ({last.product}); "
             "give a size to a second product, or list the batches in injections and remove the entry"
