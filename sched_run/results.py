@@ -129,6 +129,24 @@ class Change:
 
 
 @dataclass(frozen=True)
+class SlateChange:
+    """How a batch differs from the previous plan's. One batch may have several, each of another kind.
+
+    It has ``moved`` if its place in the order has changed, and not if it only starts at another time. It is ``firm``
+    in the first run that may no longer change it. Volumes are what is left at this run's instant.
+    """
+
+    kind: Literal["added", "dropped", "resized", "moved", "firm"]
+    batch: str
+    product: str
+    start_at: datetime | None  #: None if dropped, or if it does not start within the horizon
+    volume_m3: float  #: 0 if dropped
+    previous_start_at: datetime | None  #: None if added, likewise
+    previous_volume_m3: float  #: 0 if added
+    reason: str  #: a sentence
+
+
+@dataclass(frozen=True)
 class Measured:
     """The newest reading of a tank or a meter, beside what the plans had for that instant."""
 
@@ -166,6 +184,12 @@ class RunRecord:
     approved_by: str | None = None
     is_backdated: bool = False  #: it is for an instant before that of the plan in force, and so changes nothing
     measured: tuple[Measured, ...] = ()
+    slate_changes: tuple[SlateChange, ...] = ()  #: against the same plan as ``changes``, in pumping order
+
+    @property
+    def firm(self) -> frozenset[str]:
+        """The batches that the run could not change. The plan's other injections are proposed."""
+        return frozenset(part.batch for part in self.case.injections) if self.case else frozenset()
 
     @property
     def outcome(self) -> str:

@@ -14,7 +14,7 @@ from sched_core.explain.advice import Cure
 from sched_io.database.schema import run_documents
 from sched_run.carry.history import Checkpoint, Premises
 from sched_run.inputs.declaration import Row
-from sched_run.results import Measured, RunRecord
+from sched_run.results import Measured, RunRecord, SlateChange
 
 
 class Pin(NamedTuple):
@@ -35,7 +35,9 @@ class PinsBrought:
     replaced: tuple[Pin, ...]
 
 
-Kind = Literal["case", "plan", "basis", "premises", "checkpoint", "pins", "cures", "drawn", "settled", "measured"]
+Kind = Literal[
+    "case", "plan", "basis", "premises", "checkpoint", "pins", "cures", "drawn", "settled", "measured", "slate_changes"
+]
 
 _TYPES: dict[Kind, Any] = {
     "case": Case,
@@ -48,9 +50,10 @@ _TYPES: dict[Kind, Any] = {
     "drawn": tuple[tuple[str, str, float], ...],
     "measured": tuple[Measured, ...],
     "settled": frozenset[str],
+    "slate_changes": tuple[SlateChange, ...],
 }
 #: The documents that are fields of a run's record.
-OF_THE_RECORD: tuple[Kind, ...] = ("case", "plan", "cures", "drawn", "measured")
+OF_THE_RECORD: tuple[Kind, ...] = ("case", "plan", "cures", "drawn", "measured", "slate_changes")
 
 
 @cache

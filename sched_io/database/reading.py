@@ -68,6 +68,7 @@ def read_run(connection: sa.Connection, *which: sa.ColumnElement[bool]) -> RunRe
         approved_by=run.approved_by,
         is_backdated=run.is_backdated,
         measured=documents.get("measured", ()),
+        slate_changes=documents.get("slate_changes", ()),
     )
 
 
