@@ -11,6 +11,7 @@ from prefect import get_client
 from prefect.client.schemas.actions import ArtifactCreate
 from prefect.utilities.context import get_task_and_flow_run_ids
 
+from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at, show
 from sched_core.replay.tracking import track
 from sched_io.plan_rows import injection_rows
@@ -40,7 +41,8 @@ def _tables(record: RunRecord) -> dict[str, str]:
 
     rows = list(record.plan.offloads) if record.plan else []
     if record.plan and record.case and record.case.has_free_rate:
-        rows[:0] = injection_rows(record.case, track(record.case, rows, injection_rates=record.plan.injection_rates))
+        case = with_slate(record.case, record.plan.injections)
+        rows[:0] = injection_rows(case, track(case, rows, injection_rates=record.plan.injection_rates))
     plan = [
         (row.station, row.batch, clock(row.start_h), clock(row.end_h), f"{row.rate_m3h:,.1f}", f"{row.volume_m3:,.0f}")
         for row in rows

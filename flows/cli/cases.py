@@ -13,6 +13,7 @@ from flows.cli import terminal, views
 from flows.cli.common import ExitStatus, current_run, open_database, reads_files
 from sched_core import Case, InputError, NoPlanError, Plan, ProductDemand, Tank
 from sched_core.case.case import Closing, Overflow, Want
+from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at, moment, show, zone_of
 from sched_core.case.wording import quote
 from sched_core.explain.advice import what_to_inject
@@ -98,17 +99,18 @@ def solve(
     plan = _search(case, time_limit, method=method.value, seed=seed, workers=workers)
     if out:
         write_plan(plan, out)
-    oil = track(case, plan.offloads, injection_rates=plan.injection_rates)
-    views.plan_table(case, plan, oil, "{:.2f}".format, unit=" h")
+    slated = with_slate(case, plan.injections)
+    oil = track(slated, plan.offloads, injection_rates=plan.injection_rates)
+    views.plan_table(slated, plan, oil, "{:.2f}".format, unit=" h")
     if advice_time is None:
         advice_time = min(_ADVICE_S, time_limit - plan.seconds) if time_limit else _ADVICE_S
     advice_time *= plan.stop_reason != "interrupted"
     with terminal.waiting("Checking the reasons"):
-        explained = sched_core.explain(case, plan.offloads, plan.injection_rates, max(0.0, advice_time / 2))
+        explained = sched_core.explain(slated, plan.offloads, plan.injection_rates, max(0.0, advice_time / 2))
     wants = [(d, _when(want, d.lowest_h)) for want, d in zip(case.wants, explained, strict=True)]
-    views.supply(case, plan, oil, wants, "{:.2f}".format, unit=" h")
+    views.supply(slated, plan, oil, wants, "{:.2f}".format, unit=" h")
     terminal.say(views.verdict(plan))
-    views.hydraulics(case, oil, _hour)
+    views.hydraulics(slated, oil, _hour)
     views.deviations(wants)
     written = f"The plan is in {out}." if out else "Give --out to keep the plan."
     terminal.say(f"Searched for {plan.seconds:.1f} s, LPs solved: {plan.lp_count:,}. {written}")
@@ -154,7 +156,7 @@ def verify(
         exported, pumped = current.plan.offloads, current.plan.injection_rates
     else:
         case, exported, pumped = read_case(case_path), None, None
-    rows, rates = read_hand_plan(plan_path, case, options, terminal.note, exported, pumped)
+    rows, rates, *_ = read_hand_plan(plan_path, case, options, terminal.note, exported, pumped)
     if case.has_free_rate and not rates:
         if not pumped:
             raise InputError(

@@ -9,6 +9,7 @@ from flows.cli.terminal import item, say, screen_width, table, warn
 from sched_core import Case, Deviation, Plan
 from sched_core.case.figures import first_few
 from sched_core.case.plan import as_pumped, draws, operations, pauses_of
+from sched_core.case.slate import with_slate
 from sched_core.case.times import parse_zone, show
 from sched_core.case.wording import join
 from sched_core.explain.advice import Cure
@@ -268,13 +269,14 @@ def _in_full(record: RunRecord) -> None:
         return f"at {lowest}" if lowest else window(earliest, latest)
 
     wants = [(d, when(d)) for d in record.deviations]
-    oil = track(record.case, record.plan.offloads, injection_rates=record.plan.injection_rates)
-    plan_table(record.case, record.plan, oil, clock)
-    supply(record.case, record.plan, oil, wants, clock)
+    case = with_slate(record.case, record.plan.injections)
+    oil = track(case, record.plan.offloads, injection_rates=record.plan.injection_rates)
+    plan_table(case, record.plan, oil, clock)
+    supply(case, record.plan, oil, wants, clock)
     say(verdict(record.plan, record.later_m3))
     if record.set_aside_m3:
         say(f"Beside that, {record.set_aside_m3:,.0f} m3 of demands was set aside: see the alerts.", "red")
-    hydraulics(record.case, oil, clock)
+    hydraulics(case, oil, clock)
     deviations(wants)
     cures([cure for cure in record.cures if not cure.batch])  # the others are among the alerts
     findings(record.findings)

@@ -11,6 +11,7 @@ from sched_io.database import Draft, Letter, Occasion, Told
 from sched_io.database.alerts import OWN_CHECKS
 from sched_io.database.outputs.lines import REPORT_NOT_WRITTEN
 from sched_io.report.clock import Clock
+from sched_io.report.scene import Scene
 from sched_io.report.station import seen_by
 from sched_run.items import SET_ASIDE, Item, items_of, key_of, misses_much, uncured_topics
 from sched_run.results import DIED, Finding, RunRecord
@@ -170,7 +171,7 @@ def _add_orders(page: Page, occasion: Occasion, station: str, told: set[Told]) -
     told -= {sent} if sent else set()
     told.add(Told(key_of(station, _ORDERS), station, _ORDERS, now))
     if plan and plan.case:
-        product_of = plan.case.product_of
+        product_of = Scene.of(plan).case.product_of
         why = {one.batch: one.reason for one in plan.changes if one.station == station and one.is_frozen}
         why = {} if occasion.ended_at else why  # a plan that is back in force had its reasons for another change
         changes = tuple(

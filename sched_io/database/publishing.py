@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import sqlalchemy as sa
 
 from sched_core.case.plan import as_pumped, rate_changes
+from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at
 from sched_io.database import schema
 from sched_io.database.connection import DatabaseError
@@ -66,7 +67,7 @@ def rows_of(record: RunRecord, state: CarryState | None) -> dict[sa.Table, list[
         return rows
     if state is None:
         raise ValueError("a plan cannot be published without the state that the next run goes on from")
-    pumped = as_pumped(record.case, record.plan.injection_rates)
+    pumped = as_pumped(with_slate(record.case, record.plan.injections), record.plan.injection_rates)
     premises = replace(state.premises, rate_periods=pumped.rate_periods)
     documents += document_rows(
         {"basis": state.basis, "premises": premises, "checkpoint": state.checkpoint, "settled": state.settled}

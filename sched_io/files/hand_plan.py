@@ -10,11 +10,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from sched_core import Case, InjectionRate, InputError, Offload, Plan
+from sched_core import Batch, Case, InjectionRate, InputError, Offload, Plan
 from sched_core.case.times import hours_between, zone_of
 from sched_core.case.wording import naming, quote, refusal, shorten
 from sched_io.files.documents import from_document
 from sched_io.files.hand_rates import as_rows, one_set_of_rates, rates_of, unrounded
+from sched_io.files.hand_slate import SLATE, json_batches, sheet_batches, slate_of
 from sched_io.files.json_text import parse_json
 from sched_io.files.layouts import PLAN, SHEETS_BESIDE_THE_PLAN, SOURCE_PLAN, STATION_PLAN
 from sched_io.files.options import FROM_THE_FILE, ReadOptions
@@ -39,6 +40,7 @@ _ROUNDED_H = 0.06  #: hours written to one decimal, beside times written to the 
 _ROUNDED_SHARE = 0.01
 _STAMP = re.compile(r"Run (\d+) of line ")
 _NO_TABLE = "no plan was found; give it a row of headers: station, batch, start, end, and rate or volume"
+_NO_SLATE = ", and the file lists none to add, on a sheet Batches or as injections"
 
 Note = Callable[[str], object]
 
@@ -71,6 +73,10 @@ class HandPlan(NamedTuple):
 
     offloads: tuple[Offload, ...]
     injection_rates: tuple[InjectionRate, ...]  #: empty if the file says nothing of the source
+    #: The firm batches and then the added ones, as the file lists them. Empty if it lists none.
+    injections: tuple[Batch, ...] = ()
+    #: The file has batches and no operations. ``offloads`` are then those of the exported plan, if one was given.
+    is_slate_alone: bool = False
 
 
 def read_hand_plan(
@@ -82,6 +88,7 @@ def read_hand_plan(
     exported_rates: Sequence[InjectionRate] | None = None,
     on_run: Callable[[int], object] = lambda run_id: None,
     on_sheet: Callable[[Sheet, Context], object] = lambda sheet, context: None,
+    exported_injections: Sequence[Batch] = (),
 ) -> HandPlan:
     """Read a plan from JSON, CSV or a workbook. Whether it is legal is for the replay to say.
 
@@ -89,7 +96,8 @@ def read_hand_plan(
     ----------
     path
         The file. A row has a station, a batch, a start and an end in hours or as times, and a rate or a volume.
-        The rows of the source give the injection rates, and need no batch.
+        The rows of the source give the injection rates, and need no batch. Where plans choose the batches, a sheet of
+        them or the field ``injections`` lists them in pumping order.
     case
         The case that the plan is for: its names, its start and its time zone.
     options
@@ -102,6 +110,8 @@ def read_hand_plan(
         Is told, before any row is read, the run that the file says it was exported from.
     on_sheet
         Is then shown each sheet.
+    exported_injections
+        The batches of the plan that the file had. Rows may name them, also where the file lists none.
 
     Raises
     ------
@@ -111,12 +121,23 @@ def read_hand_plan(
     path = Path(path)
     content = read_bytes(path)
     owner, stations = f"line {shorten(case.name)}", [station.name for station in case.stations]
+    product_of = case.product_of | {one.batch: one.product for one in exported_injections}
     known = {
         "station": Names("station", stations, owner, stations[1:-1]),
-        "batch": Names("batch", case.product_of, owner),
+        "batch": Names("batch", product_of, owner),
+        "product": Names("product", (product.name for product in case.products), owner),
     }
     densities = {product.name: product.density_kg_m3 for product in case.products if product.density_kg_m3}
-    context = Context(known, zone_of(case), case.starts_at, options, True, densities, case.product_of)
+    context = Context(known, zone_of(case), case.starts_at, options, True, densities, product_of)
+
+    def with_batches(rows: Sequence[ReadRow]) -> tuple[Batch, ...]:
+        """Read the slate, so that the operations can name its batches."""
+        slate = slate_of(rows, case, exported_injections, on_note)
+        product_of.update({one.batch: one.product for one in slate})
+        lacks = case.batch_sizes and not slate and not exported_injections
+        known["batch"] = Names("batch", product_of, f"{owner}{_NO_SLATE if lacks else ''}")
+        return slate
+
     pumped: dict[str, tuple[InjectionRate, ...]] = {}
     shown: list[Offload] = []  # what a sheet may have rounded; JSON is exact
     if is_json(content, path.name):
@@ -127,6 +148,10 @@ def read_hand_plan(
         if isinstance(document, dict) and isinstance(document.get(RUN_FIELD), int):
             on_run(document[RUN_FIELD])
         with naming(path.name):
+            listed = isinstance(document, dict) and document.get("injections")
+            slate = with_batches(json_batches(listed, context) if listed and "stations" not in document else ())
+            if is_alone := bool(slate) and "offloads" not in document:
+                document["offloads"] = []
             rows = _json_rows(document, context, lambda note: on_note(f"{path.name}: {note}"))
             if given := isinstance(document, dict) and document.get("injection_rates"):
                 pumped["Plan"] = from_document(_JsonInjection, {"injection_rates": given}).injection_rates
@@ -134,14 +159,18 @@ def read_hand_plan(
                     raise InputError(f"{row.place}: the plan has injection_rates too; give the source's rates once")
         found = {"Plan": [replace(row, place=f"{path.name}: {row.place}") for row in rows]}
     else:
-        sheets = with_said(open_sheets(content, path.name, options, [PLAN], known), options, {}, [PLAN])
+        layouts = [PLAN, SLATE] if case.batch_sizes else [PLAN]
+        sheets = with_said(open_sheets(content, path.name, options, layouts, known), options, {}, layouts)
         if any(map(_is_partial, sheets)):
             raise InputError(f"{path.name}: {PARTIAL}")
         for run_id in sorted({run_id for sheet in sheets for run_id in _runs_named(sheet)}):
             on_run(run_id)
         for sheet in sheets:
             on_sheet(sheet, context)
-        found = _workbook_rows(sheets, path.name, context, on_note)
+        batches, sheets = sheet_batches(sheets, context, on_note) if case.batch_sizes else ([], sheets)
+        slate = with_batches(batches)
+        found = _workbook_rows(sheets, path.name, context, on_note, may_lack=bool(slate))
+        is_alone = not found
         if exported:
             shown = [*exported, *as_rows(exported_rates or (), case.horizon_h, stations[0])]
     plans = {}
@@ -152,9 +181,11 @@ def read_hand_plan(
         if source := [(row.place, offload) for row, offload in placed if offload.station == stations[0]]:
             pumped[name] = rates_of(source, case.horizon_h)
     rates = one_set_of_rates(pumped, exported_rates, case.horizon_h, path.name, on_note)
+    if is_alone:
+        return HandPlan(tuple(exported or ()), rates, slate, True)
     if exported is not None and "Plan" in plans:
-        return HandPlan(_with_every_edit(plans, exported, case, path.name), rates)
-    return HandPlan(_joined(plans, path.name, on_note), rates)
+        return HandPlan(_with_every_edit(plans, exported, case, path.name), rates, slate)
+    return HandPlan(_joined(plans, path.name, on_note), rates, slate)
 
 
 def _is_partial(sheet: Sheet) -> bool:
@@ -209,7 +240,7 @@ def _json_rows(document: Any, context: Context, on_note: Note) -> list[ReadRow]:
         values = {key: value for key, value in row.items() if value is not None}
         for key, value in values.items():
             try:
-                if key in context.known:
+                if key in ("station", "batch"):
                     values[key] = context.known[key].match(value)
                 elif key.endswith("_at"):
                     values[key] = times.read(value, context.zone, is_end=key == "end_at")
@@ -221,10 +252,12 @@ def _json_rows(document: Any, context: Context, on_note: Note) -> list[ReadRow]:
     return rows
 
 
-def _workbook_rows(sheets: list[Sheet], file: str, context: Context, on_note: Note) -> dict[str, list[ReadRow]]:
+def _workbook_rows(
+    sheets: list[Sheet], file: str, context: Context, on_note: Note, may_lack: bool
+) -> dict[str, list[ReadRow]]:
     sheets = [sheet for sheet in sheets if not sheet.hidden]
     found = {sheet.name: rows for sheet in sheets if (rows := _sheet_rows(sheet, context, on_note)) is not None}
-    if not found:
+    if not found and (not may_lack or any(is_titled(PLAN, sheet.name) and sheet.rows for sheet in sheets)):
         raise InputError(near_miss(sheets, [PLAN]) or f"{file}: {_NO_TABLE}")
     for sheet in sheets:
         if sheet.rows and sheet.name not in found and not sheet.name.startswith(SHEETS_BESIDE_THE_PLAN):

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from sched_core import Case, Demand, InputError, Offload, Outage, Plan
 from sched_core.case.plan import as_pumped, operations
+from sched_core.case.slate import with_slate
 from sched_core.case.wording import no_such
 from sched_core.replay.hydraulics.mixing import Mixing, mixing
 from sched_core.replay.hydraulics.profile import Profile, profile
@@ -25,7 +26,7 @@ class Scene:
     """A plan, with what follows from it worked out once."""
 
     case: Case
-    given: Case  #: with the ranges in which the plan chose its injection rates
+    given: Case  #: with only the firm batches, and the ranges in which the plan chose its injection rates
     plan: Plan
     clock: Clock
     deviations: tuple[DemandOutcome, ...]
@@ -35,7 +36,7 @@ class Scene:
 
     @classmethod
     def of(cls, record: RunRecord, station: str | None = None) -> "Scene":
-        """A run's plan, for everyone or for one station. The case has the plan's injection rates."""
+        """A run's plan, for everyone or for one station. The case has the plan's batches and injection rates."""
         if record.case is None or record.plan is None:
             raise InputError(f"line {record.line}: this run is {record.status} and has no plan; run the line again")
         given, plan = record.case, record.plan
@@ -43,7 +44,7 @@ class Scene:
             if station not in (names := [one.name for one in given.stations]):
                 raise InputError(f"--station: {no_such('station', station, names)}")
             record = seen_by(record, station)
-        case = as_pumped(given, plan.injection_rates)
+        case = as_pumped(with_slate(given, plan.injections), plan.injection_rates)
         clock = Clock(record.as_of, record.zone, bool(case.step_minutes))
         drawn = [*((d.station, d.batch, d.delivered_m3) for d in record.deviations if d.batch), *record.drawn]
         drawn_m3 = {(name, batch): volume_m3 for name, batch, volume_m3 in drawn}

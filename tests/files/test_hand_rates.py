@@ -39,7 +39,7 @@ def csv(*rows):
     ],
 )
 def test_the_sources_rows_are_the_injection_rates(content, tmp_path):
-    assert read_hand_plan(save(tmp_path, content), FREE) == ((Offload(*DRAW),), RATES)
+    assert read_hand_plan(save(tmp_path, content), FREE)[:2] == ((Offload(*DRAW),), RATES)
 
 
 def test_a_plan_without_them_has_none(tmp_path):

@@ -12,9 +12,12 @@ from itertools import pairwise
 
 from sched_core import (
     Batch,
+    BatchSize,
     Case,
     Demand,
     InjectionRate,
+    Movement,
+    Neighbours,
     Offload,
     Plan,
     Product,
@@ -54,10 +57,24 @@ ROWS = (
     Offload("Mid", "B", 6, 7, 25),
 )
 
+#: The same line, with only 100 m3 of B firm, which are in by hour 2. P001 goes in until hour 7, and half of P002 by the
+#: horizon. The source's petrol lasts until hour 4, and what follows has to settle for an hour.
+SLATED = replace(
+    BY_HAND,
+    injections=(Batch("B", "diesel", 100),),
+    demands=(Demand("Mid", "A", 30),),
+    tanks=(Tank("Inlet", "petrol", 500, 100, 0, settle_h=1), Tank("Inlet", "diesel", 500, 400, 0)),
+    receipts=(Movement("Inlet", "petrol", 0, 4, 200),),
+    batch_sizes=(BatchSize("petrol", 100, 400), BatchSize("diesel", 100, 400)),
+    batch_step_m3=50,
+    interfaces=(Neighbours("diesel", "petrol", 70), Neighbours("petrol", "diesel", 30)),
+)
+SLATE = (*SLATED.injections, Batch("P001", "petrol", 200), Batch("P002", "diesel", 300))
 
-def record_of(case=BY_HAND, rows=ROWS, reason="unproved", **fields):
+
+def record_of(case=BY_HAND, rows=ROWS, reason="unproved", injections=(), **fields):
     """A published run with these rows, which must be legal. ``reason`` is that of every demand not met."""
-    judged = replay(case, rows)
+    judged = replay(case, rows, None, injections)
     assert judged.violations == ()
     total_m3 = judged.total_deviation_m3
     plan = Plan(
@@ -69,6 +86,8 @@ def record_of(case=BY_HAND, rows=ROWS, reason="unproved", **fields):
         seed=0,
         lp_count=3,
         seconds=2.0,
+        injections=injections,
+        cost=judged.cost,
         history=(
             Progress(0.1, 1, None, 0),
             Progress(0.5, 2, 2 * total_m3, 0),
