@@ -58,6 +58,7 @@ _TABS = {
         "Demand and supply by station, m³": f"SELECT FROM bi_deviations WHERE {_CURRENT}",
         "Injections": f"SELECT batch, volume_m3 FROM bi_injection_plan WHERE is_current AND {_LINE}",
         "Which batches serve what": f"SELECT station, product FROM bi_deviations WHERE {_CURRENT} AND batch IS NULL",
+        "The refinery's programme": f"SELECT batch, product, volume_m3 FROM bi_batches WHERE is_current AND {_LINE}",
     },
     "Deliveries": {
         "Delivered in the 7 days before today": f"SELECT station, product, SUM(volume_m3) {_WEEK} GROUP BY 1, 2",

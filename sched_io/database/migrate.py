@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 import sqlalchemy as sa
 
-from sched_io.database import alerts, deliveries, health, reading
+from sched_io.database import alerts, deliveries, health, publishing, reading
 from sched_io.database.connection import Connector, DatabaseError, DatabaseUnavailable
 from sched_io.database.outputs import OUTPUTS
 from sched_io.database.outputs.lines import HEALTH, health_query
@@ -55,6 +55,8 @@ def upgrade(connector: Connector, target: str | None = None) -> None:
             _write_views(connection)
             if stored is not None and stored < "0010":
                 _fill_line_views(connection)
+            if stored is not None and stored < "0015":
+                publishing.fill_batches(connection)
 
 
 def _as_the_owner(connection: sa.Connection) -> None:

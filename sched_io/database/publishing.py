@@ -1,6 +1,6 @@
 """A run's life in the database: it starts, and then is stored or fails."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 
@@ -13,8 +13,9 @@ from sched_io.database import schema
 from sched_io.database.connection import DatabaseError
 from sched_io.database.documents import document_rows, record_documents
 from sched_io.database.input_rows import read_rows
+from sched_io.database.reading import require_run
 from sched_io.database.schema import runs
-from sched_io.database.view_rows import PlanRows
+from sched_io.database.view_rows import PlanRows, batch_rows
 from sched_run.carry.history import CarryState
 from sched_run.inputs.declaration import Row
 from sched_run.inputs.tables import TABLES
@@ -95,9 +96,21 @@ def store(
     summary = _summary(record) | next(iter(rows.get(runs, ())), {}) | {"seen_event_id": seen_event_id}
     connection.execute(runs.update().where(runs.c.run_id == run_id).values(summary))
     for table, table_rows in rows.items():
-        if table_rows and table is not runs:
-            numbered = [row | {"run_id": run_id, "row_index": n} for n, row in enumerate(table_rows)]
-            connection.execute(table.insert(), numbered)
+        if table is not runs:
+            _insert(connection, run_id, table, table_rows)
+
+
+def _insert(connection: sa.Connection, run_id: int, table: sa.Table, rows: Iterable[Row]) -> None:
+    if numbered := [row | {"run_id": run_id, "row_index": n} for n, row in enumerate(rows)]:
+        connection.execute(table.insert(), numbered)
+
+
+def fill_batches(connection: sa.Connection) -> None:
+    """A database from before there was a table of them gets the batches of each plan that may yet be followed."""
+    current = runs.alias()
+    is_over = sa.exists().where(current.c.line == runs.c.line, current.c.is_current, current.c.as_of > runs.c.ends_at)
+    for run_id in connection.scalars(sa.select(runs.c.run_id).where(runs.c.ends_at.is_not(None), ~is_over)).all():
+        _insert(connection, run_id, schema.outputs["plan_batches"], batch_rows(require_run(connection, run_id)))
 
 
 def add_findings(connection: sa.Connection, record: RunRecord, findings: Sequence[Finding]) -> None:
@@ -127,5 +140,7 @@ def _summary(record: RunRecord) -> Row:
             "previous_run_id": record.previous_run_id,
             "is_held": record.is_held,
             "set_aside_m3": record.set_aside_m3,
+            "cost": plan.cost,
+            "slate_change": plan.slate_change,
         }
     return summary

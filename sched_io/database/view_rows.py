@@ -9,7 +9,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from sched_core import Case, Offload
+from sched_core import Case, Offload, replay
 from sched_core.case.plan import SAME_INSTANT_H, operations
 from sched_core.case.times import hours_between, instant_at
 from sched_core.replay.hydraulics.mixing import mixing
@@ -17,6 +17,7 @@ from sched_core.replay.hydraulics.profile import profile
 from sched_core.replay.tanks import piped, settled_levels
 from sched_core.replay.tracking import Track, max_flow_m3h, track
 from sched_io.plan_rows import injection_rows, pressure_rows
+from sched_io.programme import programme
 from sched_run.carry.deliveries import local_days
 from sched_run.inputs.declaration import Row
 from sched_run.results import RunRecord
@@ -28,6 +29,29 @@ _CRUMB_M3 = 1e-6
 
 def _within(row: Offload, from_h: float, to_h: float) -> Offload:
     return replace(row, start_h=min(max(row.start_h, from_h), to_h), end_h=min(max(row.end_h, from_h), to_h))
+
+
+def batch_rows(record: RunRecord) -> Iterator[Row]:
+    """The refinery's programme."""
+    assert record.case is not None and record.plan is not None
+    for position, slot in enumerate(programme(record.case, record.plan), 1):
+        need, interface = slot.need, slot.interface
+        row: Row = {name: getattr(slot, name) for name in ("batch", "product", "volume_m3", "is_firm", "pumped_m3")}
+        hours = {"start": slot.start_h, "end": slot.end_h}
+        hours |= {"first_in_tank": need.first_h if need else None, "all_in_tank": need.last_h if need else None}
+        for name, hour in hours.items():
+            row[f"{name}_at"] = None if hour is None else instant_at(record.as_of, hour)
+            row[f"{name}_local"] = None if hour is None else record.local_time(hour).replace(tzinfo=None)
+        yield row | {
+            "position": position,
+            "start_h": slot.start_h,
+            "end_h": slot.end_h,
+            "to_make_m3": need.volume_m3 if need else 0.0,
+            "previous_batch": interface and interface.previous_batch,
+            "previous_product": interface and interface.previous_product,
+            "interface_cost": interface and interface.cost,
+            "interface_m3": interface and interface.mixed_m3,
+        }
 
 
 class PlanRows:
@@ -81,6 +105,17 @@ class PlanRows:
         """What the source pumps, with a new row for each batch and each rate."""
         for row in injection_rows(self._case, self._oil):
             yield self._movement(row.batch, row.start_h, row.end_h, row.rate_m3h)
+
+    def plan_batches(self) -> Iterator[Row]:
+        """The batches in pumping order."""
+        return batch_rows(self._record)
+
+    def plan_costs(self) -> Iterator[Row]:
+        """As the replay gives them."""
+        case, plan = self._record.case, self._record.plan
+        if case and plan and case.has_cost:
+            for kind, cost in replay(case, plan.offloads, plan.injection_rates, plan.injections).costs.items():
+                yield {"kind": kind, "cost": cost}
 
     def interface_arrivals(self) -> Iterator[Row]:
         """Each batch head's arrival at each station, the source and the terminal included."""

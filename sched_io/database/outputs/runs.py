@@ -83,6 +83,8 @@ OF_RUNS = (
         Field(
             "is_backdated", "True for a run for an instant before that of the plan then in force. It changed nothing."
         ),
+        Field("cost", "The sum of its rows in [`bi_costs`](#bi_costs). Null on a line that has no costs."),
+        Field("slate_change", "Why the batches that the previous plan proposed were not kept. Null if they were."),
     ),
     of_runs(
         "bi_offloading_plan",
@@ -112,6 +114,50 @@ OF_RUNS = (
         Field("rate_m3h", "The rate.", NUMBER),
         Field("volume_m3", "The rate times the hours.", NUMBER),
         Field("start_local end_local", "When, on the line's clocks.", CLOCK),
+    ),
+    of_runs(
+        "bi_batches",
+        "plan_batches",
+        "One row for each batch that is still to go in, on any line: the [refinery's programme](slate.md#the-programme)"
+        ". Of runs from before this view, only those whose plans could still be followed have rows.",
+        Field("position", "1 for the first to go in.", INTEGER),
+        Field("batch product", "What goes in.", TEXT),
+        Field("volume_m3", "What is left of it at `as_of`.", NUMBER),
+        Field("is_firm", "False for a batch that the plan proposes.", FLAG),
+        Field("start_at", "When it begins to go in. Null if that is after the plan's end.", INSTANT, optional=True),
+        Field("end_at", "When it is all in. Null likewise.", INSTANT, optional=True),
+        Field("start_h end_h", "The same, in hours.", NUMBER, optional=True),
+        Field("start_local end_local", "The same, on the line's clocks.", CLOCK, optional=True),
+        Field("pumped_m3", "How much of it this plan pumps.", NUMBER),
+        Field("to_make_m3", "The part of that which the source's stock at `as_of` does not cover.", NUMBER),
+        Field(
+            "first_in_tank_at all_in_tank_at",
+            "By when the first and the last of that must be in the source's tank, to have settled as they are "
+            "pumped. Null if there is nothing to make.",
+            INSTANT,
+            optional=True,
+        ),
+        Field("first_in_tank_local all_in_tank_local", "The same, on the line's clocks.", CLOCK, optional=True),
+        Field(
+            "previous_batch previous_product",
+            "The other side of the interface at its head. Null, like the next two, if it follows its own product.",
+            TEXT,
+            optional=True,
+        ),
+        Field("interface_cost", "That interface's cost. Null for a firm batch.", NUMBER, optional=True),
+        Field(
+            "interface_m3",
+            "Its estimated volume of mixed oil at the terminal. Null on a line without [geometry](pressure.md).",
+            NUMBER,
+            optional=True,
+        ),
+    ),
+    of_runs(
+        "bi_costs",
+        "plan_costs",
+        "One row for each kind of cost that the line has.",
+        Field("kind", "`interfaces`: those of the batches that the plan proposes.", TEXT),
+        Field("cost", "In the currency of the inputs.", NUMBER),
     ),
     of_runs(
         "bi_deviations",

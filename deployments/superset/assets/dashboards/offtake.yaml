@@ -44,7 +44,7 @@ metadata:
       controlValues: {multiSelect: true, creatable: false, sortAscending: true}
       defaultDataMask: {extraFormData: {}, filterState: {}}
       cascadeParentIds: [NATIVE_FILTER-line]
-      scope: {rootPath: [TAB-line], excluded: [3, 4, 12, 19, 20]}  # the charts that have no station
+      scope: {rootPath: [TAB-line], excluded: [3, 4, 12, 19, 20, 22]}  # the charts that have no station
 position:
   DASHBOARD_VERSION_KEY: v2
   ROOT_ID: {id: ROOT_ID, type: ROOT, children: [TABS-top]}
@@ -101,7 +101,7 @@ position:
      meta: {chartId: 8, uuid: f92ae550-b08c-58b1-9404-ac7198648b06, width: 12, height: 36}}
 
   TAB-orders:
-    {id: TAB-orders, type: TAB, meta: {text: Orders}, children: [ROW-plan, ROW-orders, ROW-injections]}
+    {id: TAB-orders, type: TAB, meta: {text: Orders}, children: [ROW-plan, ROW-orders, ROW-injections, ROW-batches]}
   ROW-plan:
     {id: ROW-plan, type: ROW, children: [CHART-plan], meta: *row}
   CHART-plan:
@@ -123,6 +123,11 @@ position:
   CHART-served:
     {id: CHART-served, type: CHART, children: [],
      meta: {chartId: 13, uuid: 320bbb0a-0b1c-5112-a862-3a3e86bf285e, width: 5, height: 38}}
+  ROW-batches:
+    {id: ROW-batches, type: ROW, children: [CHART-batches], meta: *row}
+  CHART-batches:
+    {id: CHART-batches, type: CHART, children: [],
+     meta: {chartId: 22, uuid: 5b0e7c3a-91d4-5f28-8a66-2c7f4e1d09b3, width: 12, height: 44}}
 
   TAB-deliveries:
     {id: TAB-deliveries, type: TAB, meta: {text: Deliveries}, children: [ROW-deliveries]}
