@@ -15,6 +15,7 @@ from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at, show
 from sched_core.replay.tracking import track
 from sched_io.plan_rows import injection_rows
+from sched_io.programme import programme
 from sched_io.tank_figures import MISSES
 from sched_io.text import one_line, safe_name
 from sched_run.alerts import alerts_of
@@ -36,8 +37,8 @@ def _named(missed: DemandOutcome) -> str:
 
 
 def _tables(record: RunRecord) -> dict[str, str]:
-    def clock(hour: float) -> str:
-        return show(instant_at(record.as_of, hour), record.zone)
+    def clock(hour: float | None) -> str:
+        return "after the plan" if hour is None else show(instant_at(record.as_of, hour), record.zone)
 
     rows = list(record.plan.offloads) if record.plan else []
     if record.plan and record.case and record.case.has_free_rate:
@@ -54,6 +55,12 @@ def _tables(record: RunRecord) -> dict[str, str]:
     if record.plan:
         tables["deviations"] = markdown_table(("Station", "Batch or product", "m3", "Why"), deviations)
         tables["plan"] = markdown_table(("Station", "Batch", "Start", "End", "m3/h", "m3"), plan)
+    if record.case and record.plan and record.case.batch_sizes:
+        batches = [
+            (one.batch, one.product, f"{one.volume_m3:,.0f}", one.status, clock(one.start_h), clock(one.end_h))
+            for one in programme(record.case, record.plan)
+        ]
+        tables["plan"] += "\n\n" + markdown_table(("Batch", "Product", "m3", "Status", "From", "To"), batches)
     return tables
 
 

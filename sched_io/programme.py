@@ -61,6 +61,11 @@ class Slot:
         """``firm`` or ``proposed``."""
         return "firm" if self.is_firm else "proposed"
 
+    @property
+    def runs_on(self) -> bool:
+        """Whether it is going in as the plan ends."""
+        return self.start_h is not None and self.end_h is None
+
 
 def programme(given: Case, plan: Plan) -> tuple[Slot, ...]:
     """The batches in pumping order. On a line without ``batch_sizes`` they are the case's, and all firm."""

@@ -4,23 +4,31 @@ from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import sched_core
 from flows.cli import terminal, views
 from flows.cli.common import ExitStatus, current_run, open_database, reads_files
-from sched_core import Case, InputError, NoPlanError, Plan, ProductDemand, Tank
+from sched_core import Batch, Case, InjectionRate, InputError, NoPlanError, Plan, ProductDemand, Tank
 from sched_core.case.case import Closing, Overflow, Want
+from sched_core.case.plan import as_pumped
 from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at, moment, show, zone_of
-from sched_core.case.wording import quote
+from sched_core.case.wording import join, quote
 from sched_core.explain.advice import what_to_inject
+from sched_core.replay.slate import slate_breaches
 from sched_core.replay.tracking import track
 from sched_io.files import read_case, write_plan
 from sched_io.files.options import FROM_THE_FILE, ReadOptions
+from sched_io.service.verifying import timed
 from sched_run.wording import in_dates
+
+if TYPE_CHECKING:
+    from sched_io.files.hand_plan import HandPlan
+
+Rates = tuple[InjectionRate, ...]
 
 _ADVICE_S = 60
 
@@ -109,6 +117,7 @@ def solve(
         explained = sched_core.explain(slated, plan.offloads, plan.injection_rates, max(0.0, advice_time / 2))
     wants = [(d, _when(want, d.lowest_h)) for want, d in zip(case.wants, explained, strict=True)]
     views.supply(slated, plan, oil, wants, "{:.2f}".format, unit=" h")
+    views.batches(case, plan, "{:.2f}".format, unit=" h")
     terminal.say(views.verdict(plan))
     views.hydraulics(slated, oil, _hour)
     views.deviations(wants)
@@ -143,6 +152,7 @@ def verify(
     """Check a plan made by hand, and compare it with Offtake's.
 
     Lists each broken rule with its place and hours. Exits 0 if the plan is legal and 2 if it is not.
+    Where plans choose the batches, the file may list only those: Offtake then times the operations.
     """
     from sched_io.files.hand_plan import read_hand_plan
 
@@ -153,18 +163,10 @@ def verify(
         assert current.case is not None
         assert current.plan is not None
         case, plan_path = replace(current.case, pinned=()), plan_path or case_path
-        exported, pumped = current.plan.offloads, current.plan.injection_rates
+        exported, pumped, listed = current.plan.offloads, current.plan.injection_rates, current.plan.injections
     else:
-        case, exported, pumped = read_case(case_path), None, None
-    rows, rates, *_ = read_hand_plan(plan_path, case, options, terminal.note, exported, pumped)
-    if case.has_free_rate and not rates:
-        if not pumped:
-            raise InputError(
-                f"{plan_path}: it does not say at which rates the source pumps, and the case leaves that open; give it "
-                f"rows for {quote(case.stations[0].name)} with a start, an end and a rate, or in JSON injection_rates"
-            )
-        terminal.note(f"{plan_path.name} has no injection rates, so those of the current plan were used")
-    theirs = sched_core.replay(case, rows, rates or (pumped if case.has_free_rate else None))
+        case, exported, pumped, listed = read_case(case_path), None, None, ()
+    hand = read_hand_plan(plan_path, case, options, terminal.note, exported, pumped, exported_injections=listed)
 
     def told(text: str) -> str:
         """A line in the database is known by its dates, and a case file by its hours."""
@@ -173,23 +175,70 @@ def verify(
     def clock(hour: float) -> str:
         return _hour(hour) if exported is None else told(moment(case, hour))
 
-    if count := len(theirs.violations):
-        terminal.say(f"{plan_path} is not legal. Broken rules: {count}.", "bold red")
-        for violation in theirs.violations:
-            local = _in_local_time(case, violation.from_h) if exported is None else ""
-            terminal.item(told(f"{violation} ({violation.rule}{local})"))
+    slate = hand.injections or listed
+    if hand.is_slate_alone:
+        slate, theirs, broken = _timed(case, slate, hand.injection_rates, time_limit)
     else:
+        if listed and not hand.injections:
+            terminal.note(f"{plan_path.name} lists no batches, so those of the current plan were used")
+        theirs, broken = sched_core.replay(case, hand.offloads, _rates(case, hand, pumped, plan_path), slate), []
+    for violation in theirs.violations if theirs else ():
+        local = _in_local_time(case, violation.from_h) if exported is None else ""
+        broken.append(f"{violation} ({violation.rule}{local})")
+    if broken:
+        terminal.say(f"{plan_path} is not legal. Broken rules: {len(broken)}.", "bold red")
+        for text in broken:
+            terminal.item(told(text))
+        if listed and slate != listed and not hand.is_slate_alone and not any(slate_breaches(case, slate)):
+            terminal.say("The batches themselves break no rule. To have them timed anew, add --sheet Batches.")
+    elif theirs:
         terminal.say(f"{plan_path} is legal.", "bold green")
-        views.hydraulics(case, theirs.track, clock)
+        views.hydraulics(with_slate(case, slate), theirs.track, clock)
     try:
         ours = _search(case, time_limit)
     except NoPlanError as error:
-        terminal.say(
-            f"It deviates by {theirs.total_deviation_m3:,.0f} m3. Offtake found no legal plan: {told(str(error))}"
-        )
+        deviates = f"It deviates by {theirs.total_deviation_m3:,.0f} m3. " if theirs else ""
+        terminal.say(f"{deviates}Offtake found no legal plan: {told(str(error))}")
     else:
+        if case.batch_sizes:
+            views.slates(case, slate, ours.injections)
         _compare(case, theirs, ours, clock)
-    raise typer.Exit(ExitStatus.BAD_INPUT if theirs.violations else ExitStatus.DONE)
+    raise typer.Exit(ExitStatus.BAD_INPUT if broken else ExitStatus.DONE)
+
+
+def _rates(case: Case, hand: "HandPlan", pumped: Rates | None, path: Path) -> Rates | None:
+    """The file's injection rates, or where the case leaves them open, the current plan's."""
+    if hand.injection_rates or not case.has_free_rate:
+        return hand.injection_rates or None
+    if not pumped:
+        raise InputError(
+            f"{path}: it does not say at which rates the source pumps, and the case leaves that open; give it "
+            f"rows for {quote(case.stations[0].name)} with a start, an end and a rate, or in JSON injection_rates"
+            + ". To have its batches timed, give only those"
+            * bool(hand.injections and case.batch_sizes)
+        )
+    terminal.note(f"{path.name} has no injection rates, so those of the current plan were used")
+    return pumped
+
+
+def _timed(
+    case: Case, slate: tuple[Batch, ...], rates: Rates, time_limit_s: float | None
+) -> tuple[tuple[Batch, ...], sched_core.Replay | None, list[str]]:
+    """A slate without operations, and its replay with those that the search finds; or else what it breaks."""
+    if case.injections and not {one.batch for one in case.injections} & {one.batch for one in slate}:
+        terminal.note(f"the firm batches go in before those that are listed: {join(b.batch for b in case.injections)}")
+        slate = case.injections + slate
+    breaches = list(slate_breaches(case, slate))
+    names = [one.batch for one in (*slate, *case.injections[len(slate) :])]
+    broken = [f"{names[n]}: {detail} ({rule})" for rule, n, detail in breaches]
+    if any(rule in ("firm_batch", "batch_name") for rule, _, _ in breaches):
+        return slate, None, broken
+    terminal.note("there are only batches, so Offtake timed the operations for them")
+    try:
+        plan = timed(as_pumped(case, rates) if rates else case, slate, lambda fixed: _search(fixed, time_limit_s))
+    except NoPlanError as error:
+        return slate, None, [*broken, f"The batches could not be timed: {error}"]
+    return slate, sched_core.replay(case, plan.offloads, plan.injection_rates, slate), []
 
 
 def _in_local_time(case: Case, hour: float) -> str:
@@ -210,16 +259,18 @@ def _wanted(want: Want, clock: views.Clock) -> tuple[str, str]:
     return what, f"{want.volume_m3:,.0f}"
 
 
-def _compare(case: Case, theirs: sched_core.Replay, ours: Plan, clock: views.Clock) -> None:
-    both = theirs.deviations_m3, sched_core.replay(case, ours.offloads, ours.injection_rates).deviations_m3
-    rows = []
-    for want, *gaps in zip(case.wants, *both, strict=True):
-        if any(missed := [round(gap) for gap in gaps]):
-            rows.append((want.station, *_wanted(want, clock), *(f"{m3:,}" for m3 in missed)))
-    if rows:
-        terminal.say("Deviations in m3, negative is short:", "bold")
-        by = "Batch or product" if case.product_demands or case.tank_wants else "Batch"
-        asked = ">Wanted" if case.tank_wants else ">Demanded"
-        terminal.table(("Station", by, asked, ">This plan", ">Offtake's"), rows)
-    terminal.say(f"This plan: Total deviation {theirs.total_deviation_m3:,.0f} m3.")
+def _compare(case: Case, theirs: sched_core.Replay | None, ours: Plan, clock: views.Clock) -> None:
+    if theirs:
+        own = sched_core.replay(case, ours.offloads, ours.injection_rates, ours.injections)
+        rows = []
+        for want, *gaps in zip(case.wants, theirs.deviations_m3, own.deviations_m3, strict=True):
+            if any(missed := [round(gap) for gap in gaps]):
+                rows.append((want.station, *_wanted(want, clock), *(f"{m3:,}" for m3 in missed)))
+        if rows:
+            terminal.say("Deviations in m3, negative is short:", "bold")
+            by = "Batch or product" if case.product_demands or case.tank_wants else "Batch"
+            asked = ">Wanted" if case.tank_wants else ">Demanded"
+            terminal.table(("Station", by, asked, ">This plan", ">Offtake's"), rows)
+        cost = "" if theirs.cost is None else f" Cost: {theirs.cost:,.0f}."
+        terminal.say(f"This plan: Total deviation {theirs.total_deviation_m3:,.0f} m3.{cost}")
     terminal.say(f"Offtake's: {views.verdict(ours)}")

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from flows.cli.terminal import item, say, screen_width, table, warn
-from sched_core import Case, Deviation, Plan
+from sched_core import Batch, Case, Deviation, Plan
 from sched_core.case.figures import first_few
 from sched_core.case.plan import as_pumped, draws, operations, pauses_of
-from sched_core.case.slate import with_slate
+from sched_core.case.slate import added, neighbours, slate_cost, with_slate
 from sched_core.case.times import parse_zone, show
 from sched_core.case.wording import join
 from sched_core.explain.advice import Cure
@@ -17,6 +17,7 @@ from sched_core.replay.hydraulics.mixing import mixing
 from sched_core.replay.hydraulics.profile import profile
 from sched_core.replay.tracking import Track, track
 from sched_io.plan_rows import injection_rows
+from sched_io.programme import NO_GEOMETRY, Slot, programme
 from sched_io.tank_figures import MISSES, Course, courses, is_guarded
 from sched_run.results import Change, DemandOutcome, Finding, RunRecord
 
@@ -28,6 +29,7 @@ _STYLES = {"note": "", "warning": "yellow", "error": "red", "blocking": "bold re
 _NO_PLAN = {"blocked": "blocked", "no_plan": "no legal plan", "failed": "failed", "running": "still running"}
 _LATER_SHOWN = 5
 _REASON_LINES = 3
+_BATCH_LINES = 6
 _CONCERN_LINES = 14
 _STOPS = {"time_limit": " The time limit ended the search.", "interrupted": " The search was interrupted."}
 
@@ -64,6 +66,64 @@ def plan_table(case: Case, plan: Plan, oil: Track, clock: Clock, unit: str = "")
         table(("Station", "Batch", "Product", f">Start{unit}", f">End{unit}", ">m3/h", ">m3"), rows)
     if not drawing:
         say("No station offloads.")
+
+
+def batches(case: Case, plan: Plan, clock: Clock, unit: str = "", in_brief: bool = False) -> None:
+    """The refinery's programme and its interfaces, where the plan chooses the batches. In brief, the next ones."""
+    if not case.batch_sizes:
+        return
+
+    def times(*hours: float | None) -> list[str]:
+        return ["later" if hour is None else clock(hour) for hour in hours]
+
+    def row(slot: Slot) -> list[str]:
+        cells = [slot.batch, slot.product, f"{slot.volume_m3:,.0f}", slot.status, *times(slot.start_h, slot.end_h)]
+        need = slot.need
+        return cells + ([f"{need.volume_m3:,.0f}", *times(need.first_h, need.last_h)] if need else [""] * 3)
+
+    slots = programme(case, plan)
+    headers = ["Batch", "Product", ">m3", "Status", f">From{unit}", f">To{unit}"]
+    if in_brief:
+        say("The refinery's programme:", "bold")
+        table(headers, (row(slot)[: len(headers)] for slot in slots[:_BATCH_LINES]))
+        more = f"{len(slots) - _BATCH_LINES} more, and what" if slots[_BATCH_LINES:] else "What"
+        item(f"{more} must be ready by when: in the report, or with --full.")
+        return
+    say("The refinery's programme, with what its stock leaves to make, and by when that must be in the tank:", "bold")
+    table([*headers, ">To make", f">First by{unit}", f">All by{unit}"], map(row, slots))
+    for slot in (slot for slot in slots if slot.runs_on):
+        item(f"{slot.batch} runs past the plan's end, with {slot.volume_m3 - slot.pumped_m3:,.0f} m3 still to pump.")
+    if rows := [
+        [slot.batch, slot.product, one.previous_product, "firm" if one.cost is None else f"{one.cost:,.0f}"]
+        + ["" if one.mixed_m3 is None else f"{one.mixed_m3:,.0f}"] * case.has_pressure
+        for slot in slots
+        if (one := slot.interface)
+    ]:
+        say("Interfaces:", "bold")
+        table(["Batch", "Product", "Behind", ">Cost"] + [">Mixed m3"] * case.has_pressure, rows)
+        if not case.has_pressure:
+            item(NO_GEOMETRY)
+
+
+def slates(case: Case, theirs: Sequence[Batch], ours: Sequence[Batch]) -> None:
+    """The batches that a plan made by hand adds, beside Offtake's, each with the cost of its interface."""
+
+    def rows(slate: Sequence[Batch]) -> list[tuple[str, ...]]:
+        pairs, found = added(case, slate), list[tuple[str, ...]]()
+        for before, one in pairs:
+            row = neighbours(case, before.product, one.product)
+            cost = "forbidden" if row.forbidden else f"{row.cost or 0:,.0f}"
+            found.append((one.batch, one.product, f"{one.volume_m3:,.0f}", cost))
+        return found
+
+    def total(slate: Sequence[Batch]) -> tuple[str, ...]:
+        volumes = [one.volume_m3 for _, one in added(case, slate)]
+        return "In all", f"{len(volumes)} added", f"{sum(volumes):,.0f}", f"{slate_cost(case, slate):,.0f}"
+
+    say("The batches behind the firm ones, with their interfaces' costs:", "bold")
+    both = [*zip_longest(rows(theirs), rows(ours), fillvalue=("",) * 4), (total(theirs), total(ours))]
+    figures = ("Product", ">m3", ">Cost")
+    table(("This plan", *figures, "Offtake's", *figures), ((*left, *right) for left, right in both))
 
 
 def window(earliest: str | None, latest: str | None) -> str:
@@ -139,6 +199,8 @@ def verdict(plan: Plan, later_m3: float = 0.0) -> str:
         text += f"; no plan can have less than {plan.lower_bound_m3:,.0f} m3."
     if plan.priority_cost_m3 is not None:
         text += f" Serving by priority costs {plan.priority_cost_m3:,.0f} m3 of it."
+    if plan.cost is not None:
+        text += f" Cost: {plan.cost:,.0f}."
     if plan.flow_change_m3h is not None:
         rates = [rate.top_m3h for rate in plan.injection_rates if rate.top_m3h]
         at_source = sum(before != after for before, after in pairwise(rates))
@@ -218,6 +280,7 @@ def run(record: RunRecord, dry: bool = False, full: bool = False) -> None:
         say(summary.changed(record))
     if record.previous_run_id is not None:
         _frozen_changes(record, full or dry)
+        _slate_changes(record, full or dry)
     if record.outcome in ("held", "proposed"):
         say(f"A run would be held. {record.message}" if dry else record.awaiting, "bold yellow")
     elif not dry and not record.is_current:
@@ -236,10 +299,22 @@ def _frozen_changes(record: RunRecord, in_full: bool) -> None:
         item(line)
 
 
+def _slate_changes(record: RunRecord, in_full: bool) -> None:
+    from sched_io.report import summary
+
+    assert record.plan is not None
+    if record.plan.injections:
+        lines = summary.slate_reasons(record.slate_changes)
+        say(f"Changes in the batches:{'' if lines else ' none.'}", "bold")
+        for line in first_few(lines, _REASON_LINES if screen_width() and not in_full else len(lines)):
+            item(line)
+
+
 def _in_brief(record: RunRecord) -> None:
     """A terminal gets what fits a screen. A log gets every concern, since programs look there for the checks' names."""
     from sched_io.report import summary
 
+    assert record.case is not None
     assert record.plan is not None
     concerns = summary.concerns(record)
     shown = summary.first_of(concerns, _CONCERN_LINES, width) if (width := screen_width()) else len(concerns)
@@ -253,6 +328,7 @@ def _in_brief(record: RunRecord) -> None:
         )
     if rest := concerns[shown:]:
         item(f"and {len(rest)} more, in the report or with --full: {summary.topics(rest)}.")
+    batches(record.case, record.plan, lambda hour: _clock(record, record.local_time(hour)), in_brief=bool(width))
 
 
 def _in_full(record: RunRecord) -> None:
@@ -273,6 +349,7 @@ def _in_full(record: RunRecord) -> None:
     oil = track(case, record.plan.offloads, injection_rates=record.plan.injection_rates)
     plan_table(case, record.plan, oil, clock)
     supply(case, record.plan, oil, wants, clock)
+    batches(record.case, record.plan, clock)
     say(verdict(record.plan, record.later_m3))
     if record.set_aside_m3:
         say(f"Beside that, {record.set_aside_m3:,.0f} m3 of demands was set aside: see the alerts.", "red")

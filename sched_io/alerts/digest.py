@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from sched_core.case.figures import first_few, m3
+from sched_io.programme import Slot
 from sched_io.report.clock import Clock
 from sched_io.report.lettering import counted
 from sched_io.text import one_line
@@ -15,6 +16,7 @@ from sched_run.results import Change
 MAX_ITEMS = 40  # chat services refuse long messages
 
 _SHOWN = 15
+_BATCHES_SHOWN = 6
 _INSTANT = re.compile(r"(?<!--at )(?<!--at ['\"])\b\d{4}-\d\d-\d\d \d\d:\d\d[+-]\d\d:\d\d")
 
 
@@ -33,11 +35,17 @@ class Page:
     lists: dict[str, list[str]] = field(default_factory=dict)  #: by heading
     has_orders: bool = False
     frozen_changes: int = 0  #: how many operations have changed within the frozen period
+    upset_batches: int = 0  #: how many proposed batches were dropped, resized or moved
 
     @property
     def has_news(self) -> bool:
         """Whether it is worth sending."""
-        return bool(self.verdict or self.news or self.cleared or self.has_orders or self.frozen_changes)
+        return bool(self.verdict or self.news or self.cleared or self.has_changes)
+
+    @property
+    def has_changes(self) -> bool:
+        """Whether it tells of orders or batches that are not as they were."""
+        return bool(self.has_orders or self.frozen_changes or self.upset_batches)
 
 
 def compose(page: Page) -> tuple[str, str]:
@@ -67,11 +75,12 @@ def _subject(page: Page) -> str:
     elif worst:
         parts = [worst.head + (f" (and {counted(more, 'more alert')})" if more else "")]
     else:
-        parts = [] if page.has_orders or page.frozen_changes else [f"{counted(len(page.cleared), 'alert')} cleared"]
+        parts = [] if page.has_changes else [f"{counted(len(page.cleared), 'alert')} cleared"]
     # A dry tank that was told yesterday is still the worst news of today.
     if not any(item.rank in (STOPPED, DRY) for item in page.news) and not page.verdict:
         parts[:0] = [f"still open: {item.head}" for item in page.standing if item.rank == DRY][:1]
     parts += [f"{counted(page.frozen_changes, 'frozen operation')} changed"] if page.frozen_changes else []
+    parts += [f"{counted(page.upset_batches, 'proposed batch')} changed"] if page.upset_batches else []
     news = "; ".join(parts + ["new orders"] * page.has_orders)
     if page.station is None:
         return f"{page.line}: {news}"
@@ -90,6 +99,21 @@ def _in_words(line: str, clock: Clock) -> str:
             return found[0]
 
     return _INSTANT.sub(worded, line)
+
+
+def batch_lines(slots: Sequence[Slot], clock: Clock) -> list[str]:
+    """A line for each of the first batches of the refinery's programme."""
+
+    def line(slot: Slot) -> str:
+        when = "after this plan" if slot.start_h is None else f"from {clock.when(slot.start_h)}"
+        when = when if slot.start_h is None or slot.end_h is None else clock.span(slot.start_h, slot.end_h)
+        make = ""
+        if need := slot.need:
+            make = f". To make: {m3(need.volume_m3)}, the first in the tank by {clock.when(need.first_h)}"
+            make += f" and all by {clock.when(need.last_h)}"
+        return f"{slot.batch} ({slot.product}), {m3(slot.volume_m3)}, {slot.status}: {when}{make}"
+
+    return first_few([line(slot) for slot in slots], _BATCHES_SHOWN)
 
 
 def change_lines(changes: Sequence[Change], clock: Clock) -> list[str]:

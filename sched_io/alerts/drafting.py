@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from sched_core.case.times import show
 from sched_io.alerts import orders
 from sched_io.alerts.channels import Channels
-from sched_io.alerts.digest import Page, change_lines, compose
+from sched_io.alerts.digest import Page, batch_lines, change_lines, compose
 from sched_io.database import Draft, Letter, Occasion, Told
 from sched_io.database.alerts import OWN_CHECKS
 from sched_io.database.outputs.lines import REPORT_NOT_WRITTEN
+from sched_io.report import summary
 from sched_io.report.clock import Clock
 from sched_io.report.scene import Scene
 from sched_io.report.station import seen_by
@@ -96,6 +97,8 @@ class Editor:
             elif record.is_current and (frozen := [change for change in record.changes if change.is_frozen]):
                 page.frozen_changes = len(frozen)
                 page.lists["Changed within the frozen period:"] = change_lines(frozen, page.clock)
+            if record.is_current or record.status == "proposed":
+                _add_batches(page, record)
         if shown and not lacks_report and (report := self.report_of(shown)):
             page.opening.append(f"Report: {report}")
         return page
@@ -115,6 +118,7 @@ class Editor:
             since = show(record.in_force_from or record.as_of, record.zone)
             page.opening = [f"Line {record.line} has a new plan, run {record.run_id}, in force from {since}."]
             _sort(page, items, told, station, _uncured(own))
+            _add_batches(page, own)
         else:
             stands = _what_stands(occasion, "Your orders of run {run_id} stand")
             page.opening = [f"Line {record.line} has no new plan for {show(record.as_of, record.zone)}. {stands}"]
@@ -157,6 +161,15 @@ def _not_yet_told(items: Sequence[Item], told: Collection[Told]) -> list[Item]:
     """Of a plan that is back in force: what it does badly. What its run found in the inputs is old."""
     topics = {None, *(one.topic for one in told)}
     return [item for item in items if item.is_of_the_plan and item.topic not in topics]
+
+
+def _add_batches(page: Page, record: RunRecord) -> None:
+    """Where plans choose the batches: the next ones, and what changed. A change that is no routine is news."""
+    if record.plan and record.plan.injections and (slots := Scene.of(record, page.station).programme):
+        page.lists["The next batches:"] = batch_lines(slots, page.clock)
+        page.lists["Changed in the batches:"] = summary.slate_reasons(record.slate_changes)
+        if record.is_current:
+            page.upset_batches = len({one.batch for one in record.slate_changes if summary.is_upset(one)})
 
 
 def _add_orders(page: Page, occasion: Occasion, station: str, told: set[Told]) -> None:

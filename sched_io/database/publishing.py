@@ -63,6 +63,7 @@ def rows_of(record: RunRecord, state: CarryState | None) -> dict[sa.Table, list[
         ],
         schema.outputs["quality_alerts"]: [asdict(finding) for finding in record.findings],
         schema.outputs["plan_changes"]: [asdict(change) for change in record.changes],
+        schema.outputs["slate_changes"]: [asdict(change) for change in record.slate_changes],
     }
     if record.case is None or record.plan is None:
         return rows
@@ -141,6 +142,5 @@ def _summary(record: RunRecord) -> Row:
             "is_held": record.is_held,
             "set_aside_m3": record.set_aside_m3,
             "cost": plan.cost,
-            "slate_change": plan.slate_change,
         }
     return summary

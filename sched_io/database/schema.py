@@ -68,7 +68,6 @@ runs = sa.Table(
     Column("alive_until", Instant),
     Column("is_backdated", Boolean, nullable=False, server_default=sa.false()),
     Column("cost", Double),
-    Column("slate_change", Text),
     sa.Index("ix_runs_line", "line", "run_id"),
     sa.Index("ix_runs_chain", "line", "took_effect", "as_of"),
     sa.Index("ix_runs_status", "line", "status"),

@@ -150,7 +150,7 @@ def read_hand_plan(
         with naming(path.name):
             listed = isinstance(document, dict) and document.get("injections")
             slate = with_batches(json_batches(listed, context) if listed and "stations" not in document else ())
-            if is_alone := bool(slate) and "offloads" not in document:
+            if is_alone := bool(slate and case.batch_sizes) and "offloads" not in document:
                 document["offloads"] = []
             rows = _json_rows(document, context, lambda note: on_note(f"{path.name}: {note}"))
             if given := isinstance(document, dict) and document.get("injection_rates"):

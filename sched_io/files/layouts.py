@@ -156,4 +156,14 @@ SOURCE_PLAN = Layout(
     foreign=(_STATION,),
 )
 #: In an exported plan.
-SHEETS_BESIDE_THE_PLAN = ("Orders", "Deviations", "Alerts", "Inject instead", "Tanks", "Pressures", "Interfaces")
+SHEETS_BESIDE_THE_PLAN = (
+    "Orders",
+    "Deviations",
+    "Alerts",
+    "Inject instead",
+    "Tanks",
+    "Pressures",
+    "Interfaces",
+    "Interface costs",
+    "Batch changes",
+)

@@ -2,10 +2,13 @@
 
 from datetime import datetime
 
+from sched_io.files.hand_slate import SHEET
 from sched_io.files.sheets.xlsx_writer import TIME, Book, Heading, Value, local_time
 from sched_io.plan_rows import pressure_rows
+from sched_io.programme import NO_GEOMETRY
 from sched_io.report import supply
 from sched_io.report.scene import Scene
+from sched_io.report.summary import SLATE_CHANGES
 from sched_io.tank_figures import days_of_cover
 from sched_run.results import RunRecord
 
@@ -21,11 +24,13 @@ def _figures(unit: str, *names: str) -> list[Heading]:
 
 
 def add_annexes(book: Book, record: RunRecord, scene: Scene, stamp: str) -> None:
-    """Add the deviations, what to inject instead, the tanks, the pressures, the interfaces and the alerts."""
+    """Add the deviations, the advice, the batches' changes, the tanks, the pressures, the interfaces and alerts."""
     _deviations(book, scene, stamp)
     _cures(book, record, stamp)
+    _slate_changes(book, record, scene, stamp)
     _tanks(book, scene, stamp)
     if scene.station is None:
+        _neighbours(book, scene, stamp)
         _pressures(book, record, scene, stamp)
         _interfaces(book, scene, stamp)
     alerts = [[f.severity, f.check_name, f.message] for f in record.findings]
@@ -34,6 +39,65 @@ def add_annexes(book: Book, record: RunRecord, scene: Scene, stamp: str) -> None
 
 def _local(scene: Scene, instant: datetime | None) -> Value:
     return instant and local_time(instant.replace(microsecond=0), scene.clock.zone)
+
+
+def _at(scene: Scene, hour: float | None) -> Value:
+    return None if hour is None else _local(scene, scene.clock.at(hour))
+
+
+def add_batches(book: Book, scene: Scene, stamp: str) -> None:
+    """Add the refinery's programme, where plans choose the batches. Its first three columns read back."""
+    if not scene.programme:
+        return
+    notes = ["An empty time is after the plan's end. What today's stock does not cover must be in the tank to settle."]
+    if scene.station is None:
+        notes += [
+            "To change the proposed batches, edit the three dark columns. Insert, move or delete whole rows.",
+            "A new batch needs no name. Publish with --replan, so that the operations follow.",
+        ]
+    headings = [*_texts("Batch", "Product"), *_figures("m3", "Volume"), Heading("Status", optional=True)]
+    headings += [Heading(name, TIME, True) for name in ("From", "To")]
+    headings += [Heading(f"{name} (m3)", FIGURE, True) for name in ("Pumped in this plan", "To make")]
+    headings += [Heading(name, TIME, True) for name in ("First in the tank by", "All in the tank by")]
+    rows = []
+    for slot in scene.programme:
+        row: list[Value] = [slot.batch, slot.product, slot.volume_m3, slot.status]
+        row += [_at(scene, slot.start_h), _at(scene, slot.end_h), slot.pumped_m3]
+        need = slot.need
+        rows.append(row + ([need.volume_m3, _at(scene, need.first_h), _at(scene, need.last_h)] if need else [None] * 3))
+    book.page(SHEET, "The refinery's programme", stamp, *notes).table(headings, rows)
+
+
+def _slate_changes(book: Book, record: RunRecord, scene: Scene, stamp: str) -> None:
+    if record.slate_changes:
+        headings = [*_texts("Batch", "Product", "Change"), *_figures("m3", "Now", "Before")]
+        headings += [Heading("Now from", TIME), Heading("Before from", TIME), Heading("Why")]
+        rows = [
+            [
+                *(c.batch, c.product, SLATE_CHANGES[c.kind], c.volume_m3 or None, c.previous_volume_m3 or None),
+                *(_local(scene, c.start_at), _local(scene, c.previous_start_at), c.reason or None),
+            ]
+            for c in record.slate_changes
+        ]
+        book.page("Batch changes", f"The batches against run {record.previous_run_id}", stamp).table(headings, rows)
+
+
+def _neighbours(book: Book, scene: Scene, stamp: str) -> None:
+    rows: list[list[Value]] = [
+        [
+            *(slot.batch, slot.product, one.previous_batch, one.previous_product),
+            *("families" if one.of_families else "grades", _at(scene, slot.start_h), one.cost, one.mixed_m3),
+        ]
+        for slot in scene.programme
+        if (one := slot.interface)
+    ]
+    if rows:
+        headings = [*_texts("Batch", "Product", "Behind", "Its product", "Between"), Heading("Goes in", TIME)]
+        cost = f"Those of the proposed batches cost {scene.plan.cost or 0:,.0f}; a firm batch's is not counted."
+        mixed = "The mixed oil is an estimate, at the terminal." if scene.case.has_pressure else NO_GEOMETRY
+        book.page("Interface costs", "Interfaces between the batches", stamp, cost, mixed).table(
+            [*headings, Heading("Cost", FIGURE), *_figures("m3", "Mixed oil")], rows
+        )
 
 
 def _deviations(book: Book, scene: Scene, stamp: str) -> None:

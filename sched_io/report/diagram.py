@@ -123,6 +123,9 @@ class _Drawing:
         corners = [(0.0, corners[0][1]), *corners, (horizon_h, corners[-1][1])]
         return [(self.hours(hour), y) for hour, y in cut(corners, self.hours)]
 
+    def _styled(self, batch: str, style: str) -> str:
+        return f"{style} proposed" if self.scene.is_proposed(batch) else style
+
     def _batches(self) -> None:
         # Each batch covers all that lies behind its head, and the next one is painted over it.
         floor = [(self.plot.right, self.plot.bottom), (self.plot.left, self.plot.bottom)]
@@ -135,7 +138,7 @@ class _Drawing:
             if corners := cut(self.layout.heads[batch], self.hours):
                 self.canvas.path(
                     [(self.hours(hour), y) for hour, y in corners],
-                    "interface" if family[ahead] == family[batch] else "interface families",
+                    self._styled(batch, "interface" if family[ahead] == family[batch] else "interface families"),
                     f"Interface: {self.scene.named(batch)} behind {self.scene.named(ahead)}",
                 )
 
@@ -168,9 +171,12 @@ class _Drawing:
                 if box := band(self.hours, from_h, to_h, top, bottom):
                     tip = f"Inject {scene.named(batch)} at {number(rate_m3h)} m³/h, {scene.clock.span(from_h, to_h)}"
                     self.canvas.bar(box, scene.look_of(batch), "injection", tip)
+            if scene.is_proposed(batch):
+                frame = whole._replace(bottom=top + _INJECTION_PX + LINE_PX + 4)
+                self.canvas.rectangle(frame, "proposal", f"{scene.named(batch)} is proposed, and may still change")
             x, y = (whole.left + whole.right) / 2, top + _INJECTION_PX + 3 + LINE_PX / 2
             for text in (scene.named(batch), batch):
-                if self.canvas.label(x, y, text, "", "middle", whole):
+                if self.canvas.label(x, y, text, self._styled(batch, ""), "middle", whole):
                     break
 
     def _offloads(self, station: Station, y: float) -> None:
@@ -254,7 +260,7 @@ class _Drawing:
             spots = [Box(a, y - LINE_PX, b, y + LINE_PX) for a, b, y in zip(lefts, rights, rows, strict=True)]
             for spot in sorted(spots, key=lambda spot: spot.left - spot.right):
                 x, y = (spot.left + spot.right) / 2, (spot.top + spot.bottom) / 2
-                if self.canvas.label(x, y, batch, "batch", "middle", spot):
+                if self.canvas.label(x, y, batch, self._styled(batch, "batch"), "middle", spot):
                     break
 
     def _reaching(self, front: list[Point], rows_y: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from sched_io.files.json_text import format_json
 from sched_io.files.plan_file import PART_FIELD, PART_STAMP, RUN_FIELD, plan_to_dict
 from sched_io.files.sheets.csv_file import format_csv
 from sched_io.files.sheets.xlsx_writer import Book, Heading, Value, local_time
-from sched_io.report.annexes import FIGURE, add_annexes
+from sched_io.report.annexes import FIGURE, add_annexes, add_batches
 from sched_io.report.orders import all_orders, sheets
 from sched_io.report.scene import Scene
 from sched_io.report.station import seen_by
@@ -157,6 +157,7 @@ def write_plan_workbook(record: RunRecord, path: Path | str, station: str | None
             for station, entry in every
         ],
     )
+    add_batches(book, scene, stamp)
     if scene.given.has_free_rate and station is None:
         injects = f"It injects {sum(row.volume_m3 for row in pumping):,.1f} m3 in all, at rates that this plan chose."
         switch = "A rate is set by the clock. A new batch goes in when the one before it is all in."

@@ -24,7 +24,7 @@ def number(value: float, whole_from: float = 100) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write ``1 alert`` or ``2 alerts``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
 
 
 def _ems(character: str) -> float:

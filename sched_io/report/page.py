@@ -16,6 +16,7 @@ from sched_core.case.plan import rate_changes
 from sched_core.replay.tanks import sold_m3
 from sched_core.replay.tracking import flow_change_m3h
 from sched_io.files.atomic import write_atomically
+from sched_io.programme import NO_GEOMETRY
 from sched_io.report import strips, summary, supply
 from sched_io.report.changes import differences
 from sched_io.report.clock import Clock
@@ -71,6 +72,7 @@ def write_report(
             record, name = seen_by(record, station), f"{station} on {record.line}"
         template, parts = "plan.html", _of_stations(scene, record) | ({} if station else _of_the_line(scene))
         parts |= {"shortages": shortages, "verdict": summary.verdict(record), "changed": summary.changed(record)}
+        parts["slate_changed"] = summary.slate_changed(record)
     concerns = summary.concerns(record)
     first = summary.first_of(concerns, _lines_left(scene), _LINE) if "diagram" in parts else len(concerns)
     parts |= {"concerns": concerns[:first], "further": concerns[first:]}
@@ -83,7 +85,7 @@ def _lines_left(scene: Scene) -> int:
     tanks = [len(own) for own in supply.cover(scene).values()]
     cover = 2 + math.ceil(len(tanks) / 4) * (1 + max(tanks)) if tanks else 0
     stations = 2 * max(0, len(scene.case.stations) - 7)
-    return max(6, 21 - cover - stations - math.ceil(len(scene.case.about or "") / _LINE))
+    return max(6, 21 - 2 * bool(scene.programme) - cover - stations - math.ceil(len(scene.case.about or "") / _LINE))
 
 
 def _own_shortages(record: RunRecord) -> list[summary.Concern]:
@@ -109,6 +111,7 @@ def _of_stations(scene: Scene, record: RunRecord) -> dict[str, Any]:
 def _of_the_line(scene: Scene) -> dict[str, Any]:
     return {
         "plan": scene.plan,
+        "no_geometry": NO_GEOMETRY,
         "sales_m3": sum(sold_m3(scene.case, tank) for tank in scene.case.stocks),
         "rate_changes": rate_changes(scene.plan.offloads),
         "flow_change": flow_change_m3h(scene.case, scene.oil),

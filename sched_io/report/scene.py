@@ -13,6 +13,7 @@ from sched_core.replay.hydraulics.mixing import Mixing, mixing
 from sched_core.replay.hydraulics.profile import Profile, profile
 from sched_core.replay.tracking import Track, track
 from sched_core.replay.verdict import clear_of_margin
+from sched_io.programme import Slot, programme
 from sched_io.report.clock import Clock
 from sched_io.report.lettering import number
 from sched_io.report.palette import Look, looks
@@ -88,6 +89,16 @@ class Scene:
     def mixing(self) -> Mixing | None:
         """The interfaces' volumes, on a line whose geometry is known."""
         return mixing(self.case, self.oil)
+
+    @cached_property
+    def programme(self) -> tuple[Slot, ...]:
+        """The batches, where plans choose them. Of the stations, only the source is shown these."""
+        is_shown = self.given.batch_sizes and self.shows(self.case.stations[0].name)
+        return programme(self.given, self.plan) if is_shown else ()
+
+    def is_proposed(self, batch: str) -> bool:
+        """Whether the plan has added this batch."""
+        return batch not in self.given.product_of
 
     @cached_property
     def operations(self) -> dict[tuple[str, str], list[Offload]]:

@@ -37,7 +37,7 @@ _ASK = "The line's dispatcher can say why."
 def seen_by(record: RunRecord, station: str) -> RunRecord:
     """The run with only this station's demands, alerts, changes and readings. Its case and its plan stay whole."""
     own = tuple(replace(one, explanation=_why(one)) for one in record.deviations if one.station == station)
-    findings = []
+    findings, is_source = [], record.case is not None and station == record.case.stations[0].name
     for finding in record.findings:
         if is_shortage(finding):
             missed = (one for one in own if one.is_due_and_missed or (one.closed and one.reason and finding.station))
@@ -50,6 +50,7 @@ def seen_by(record: RunRecord, station: str) -> RunRecord:
         findings=tuple({finding.message: finding for finding in findings}.values()),
         changes=tuple(one for one in record.changes if one.station == station),
         measured=tuple(one for one in record.measured if one.station == station),
+        slate_changes=tuple(replace(one, reason="") for one in record.slate_changes if is_source),
         cures=(),
         message=None,
         set_aside_m3=0.0,

@@ -1,7 +1,7 @@
 """A run in a few lines, for the report's first page and for the terminal: the verdict, the concerns, the changes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
@@ -11,9 +11,10 @@ from sched_core.case.wording import join
 from sched_io.report.lettering import counted
 from sched_io.tank_figures import MISSES
 from sched_run.items import items_of
-from sched_run.results import LEVEL_UNKNOWN, Change, DemandOutcome, RunRecord, Severity
+from sched_run.results import LEVEL_UNKNOWN, Change, DemandOutcome, RunRecord, Severity, SlateChange
 
 SOON = timedelta(hours=24)  #: depots have booked staff for what falls within this
+SLATE_CHANGES = {"firm": "now firm", "added": "added", "dropped": "dropped", "resized": "resized", "moved": "moved"}
 
 
 @dataclass(frozen=True)
@@ -153,6 +154,30 @@ def changed(record: RunRecord) -> str:
         soon, period = [change for change in record.changes if change.is_frozen], "the frozen period"
     where = f"{len(soon)}, at {join(dict.fromkeys(one.station for one in soon))}" if soon else "none"
     return f"Changes since run {record.previous_run_id}: {counts}. In {period}: {where}."
+
+
+def slate_changed(record: RunRecord) -> str:
+    """Which batches differ from the previous plan's, such as ``Batches: P003 resized; P009 added.``. Empty if none."""
+    by_kind: dict[str, list[str]] = {}
+    for change in record.slate_changes:
+        by_kind.setdefault(SLATE_CHANGES[change.kind], []).append(change.batch)
+    told = (f"{join(names) if len(names) <= 4 else len(names)} {kind}" for kind, names in by_kind.items())
+    return f"Batches: {'; '.join(told)}." if by_kind else ""
+
+
+def slate_reasons(changes: Iterable[SlateChange]) -> list[str]:
+    """A line for each reason, with the batches that changed for it."""
+    by_reason: dict[str, list[str]] = {}
+    for change in sorted(changes, key=lambda change: not is_upset(change)):
+        what = SLATE_CHANGES[change.kind]
+        what += f" from {change.previous_volume_m3:,.0f} to {m3(change.volume_m3)}" * (change.kind == "resized")
+        by_reason.setdefault(change.reason, []).append(f"{change.batch} ({change.product}) {what}")
+    return [f"{', '.join(names)}{f': {reason}' if reason else ''}" for reason, names in by_reason.items()]
+
+
+def is_upset(change: SlateChange) -> bool:
+    """Whether it undoes what the refinery was told. Every day some batches become firm, and some are added."""
+    return change.kind not in ("added", "firm")
 
 
 def first_felt(change: Change) -> datetime:

@@ -84,7 +84,6 @@ OF_RUNS = (
             "is_backdated", "True for a run for an instant before that of the plan then in force. It changed nothing."
         ),
         Field("cost", "The sum of its rows in [`bi_costs`](#bi_costs). Null on a line that has no costs."),
-        Field("slate_change", "Why the batches that the previous plan proposed were not kept. Null if they were."),
     ),
     of_runs(
         "bi_offloading_plan",
@@ -254,6 +253,23 @@ OF_RUNS = (
         Field("previous_volume_m3", "What the previous plan had left of it.", NUMBER),
         Field("reason", "Why it changed, in words. Every change in the frozen period has one.", TEXT, optional=True),
         Field("is_frozen", "It changes an order of the line's frozen period.", FLAG),
+    ),
+    of_runs(
+        "bi_slate_changes",
+        "slate_changes",
+        "One row for each way in which a batch differs from the previous plan's, where [plans choose them](slate.md).",
+        Field("previous_run_id", "The plan that it is compared with.", sql="r.previous_run_id"),
+        Field(
+            "kind",
+            "`added`, `dropped`, `resized`, `moved` to another place in the order, or `firm` for the first time.",
+            TEXT,
+        ),
+        Field("batch product", "Which batch.", TEXT),
+        Field("start_at", "When it begins to go in. Null if dropped, or after the plan's end.", INSTANT, optional=True),
+        Field("volume_m3", "What is left of it; 0 if dropped.", NUMBER),
+        Field("previous_start_at", "Its start in the previous plan, if it had one.", INSTANT, optional=True),
+        Field("previous_volume_m3", "What the previous plan had left of it; 0 if added.", NUMBER),
+        Field("reason", "Why, in words.", TEXT),
     ),
     of_runs(
         "bi_interface_arrivals",

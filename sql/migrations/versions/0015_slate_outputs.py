@@ -1,4 +1,4 @@
-"""A plan's batches and its costs."""
+"""A plan's batches, how they changed, and its costs."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,7 +12,12 @@ down_revision = "0014"
 
 def upgrade() -> None:
     op.add_column("runs", sa.Column("cost", sa.Double))
-    op.add_column("runs", sa.Column("slate_change", sa.Text))
+    create_run_table(
+        "slate_changes",
+        dict.fromkeys(("kind", "batch", "product", "reason"), sa.Text)
+        | dict.fromkeys(("volume_m3", "previous_volume_m3"), sa.Double),
+        **dict.fromkeys(("start_at", "previous_start_at"), Instant),
+    )
     create_run_table("plan_costs", {"kind": sa.Text, "cost": sa.Double})
     create_run_table(
         "plan_batches",
