@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sched_core.case.plan import Plan, Progress
+from sched_core.case.plan import Plan, Progress, StopReason
 from sched_core.model.line import Line
 from sched_core.model.simplex import INF
 
@@ -44,6 +44,21 @@ class Effort:
         self._limit_s = INF if time_limit_s is None else time_limit_s
         self._workers, self._on_progress, self._should_stop = workers, on_progress, should_stop
         self._lock = threading.Lock()
+        self._outer: Effort | None = None
+
+    def within(self, line: Line, on_plan: Callable[[Plan], None]) -> "Effort":
+        """For the timing of one slate. It has a bound and a best plan of its own, and shares the rest."""
+
+        def hear(progress: Progress) -> None:
+            if progress.plan:
+                on_plan(progress.plan)
+
+        inner = Effort(line, self.seed, None, self._workers, hear, lambda: self.interrupted or self._is_told_to_stop())
+        inner._limit_s, inner.grace_s, inner._outer = self._limit_s - self.seconds, _GRACE_S * (self.plan is None), self
+        return inner
+
+    def _is_told_to_stop(self) -> bool:
+        return self._should_stop is not None and self._should_stop()
 
     @property
     def seconds(self) -> float:
@@ -63,11 +78,13 @@ class Effort:
         """Whether the present stage's time is up, or its result is no longer wanted."""
         is_late = self.seconds_left <= 0
         self.ran_out |= is_late
-        self.interrupted |= self._should_stop is not None and self._should_stop()
+        self.interrupted |= self._is_told_to_stop()
         return is_late or self.interrupted or self._called_off
 
     def count_lp(self) -> None:
         """Note an LP that has ended."""
+        if self._outer:
+            self._outer.count_lp()
         with self._lock:
             self.lp_count += 1
             self.ran_out |= self.seconds_left <= 0
@@ -86,6 +103,28 @@ class Effort:
             self.lower_bound_m3 = bound_m3
             if noticeable and bound_m3 < INF:
                 self._report(kept=True)
+
+    def concluded(self, plan: Plan, ended: StopReason) -> Plan:
+        """A plan with the bound and the search's figures. It has ``ended`` so, unless there is more to say."""
+        bound, unit_m3 = min(self.lower_bound_m3, plan.total_deviation_m3), self.line.unit_m3
+        proved = plan.total_deviation_m3 - bound <= 1.01 * self.line.tolerance_at(bound / unit_m3) * unit_m3
+        reasons: list[tuple[StopReason, bool]] = [
+            ("interrupted", self.interrupted or ended == "interrupted"),
+            ("unchanged", ended == "unchanged"),
+            ("time_limit", self.ran_out or ended == "time_limit"),
+            ("proved", proved),
+        ]
+        return replace(
+            plan,
+            lower_bound_m3=bound,
+            status="optimal" if proved else "feasible",
+            stop_reason=next(
+                (reason for reason, holds in reasons if holds), "converged" if ended == "proved" else ended
+            ),
+            lp_count=self.lp_count,
+            seconds=self.seconds,
+            history=(*self.history, Progress(self.seconds, self.lp_count, plan.total_deviation_m3, bound)),
+        )
 
     def _report(self, kept: bool) -> None:
         self._reported, bound_m3 = time.perf_counter(), self.lower_bound_m3 if self.lower_bound_m3 < INF else 0.0

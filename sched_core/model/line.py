@@ -8,6 +8,7 @@ import numpy as np
 
 from sched_core.case.case import Case
 from sched_core.model.arrays import Bools, Floats, Ints
+from sched_core.model.chosen import Chosen
 from sched_core.model.operations import Operations
 from sched_core.model.pipe import Pipe
 from sched_core.model.tanks import Tanks
@@ -19,6 +20,7 @@ class Line(Pipe):
 
     ``guess_m3`` says by station and batch what to draw first, where a station may take any batch of a product.
     ``draws`` says likewise in how many draws a batch may be taken. Default: one.
+    ``chosen`` is the slate that ``case`` has, where a plan chooses one.
     """
 
     def __init__(
@@ -26,8 +28,12 @@ class Line(Pipe):
         case: Case,
         guess_m3: Mapping[tuple[str, str], float] | None = None,
         draws: Mapping[tuple[str, str], int] | None = None,
+        chosen: Chosen | None = None,
     ) -> None:
         super().__init__(case)
+        self.chosen = chosen
+        #: the case by which plans are judged
+        self.given = chosen.given if chosen else case
         self.operations = Operations(self, guess_m3, draws or {})
         #: The same with one operation for each batch, for the bounds. They let an operation pause at will.
         self.single: Line = Line(case) if self.operations.repeats.any() else self

@@ -22,7 +22,7 @@ class Pumps:
         #: by segment, flow, loss or gain, and product
         self._table = np.zeros((len(rises), len(flows), 2, len(case.products)))
         for s, (station, segment, rise) in enumerate(zip(case.stations, case.segments, rises, strict=False)):
-            for p in np.unique(product).tolist():
+            for p in np.unique(product).tolist() if not case.batch_sizes else range(len(case.products)):
                 oil = case.products[p]
                 self._table[s, :, :, p] = [(drop_bar(segment, rise, oil, q), pump_bar(station, oil, q)) for q in flows]
         self._slopes = np.diff(self._table, axis=1) * _CELLS

@@ -21,12 +21,14 @@ def supply(timeline: Timeline, penalty: float, caution: float) -> Iterator[Rows]
         spare, penalty = (slack / 2, max(penalty, SUPPLY_PENALTY)) if caution else (0.0, penalty)
         yield Rows(Term(timeline.pumped, over=penalty, level=line.periods.supply - spare), stop)
         if _must_pump_all(timeline):
-            least = line.periods.supply - slack + max(spare, timeline.layout.negligible)
+            least = line.given.supply_m3 / line.unit_m3 - slack + max(spare, timeline.layout.negligible)
             yield Rows(Term(timeline.pumped, under=penalty, level=least), stop)
 
 
 def may_stop(timeline: Timeline) -> bool:
-    """Whether all of the injections is in when the line stops, or has to be."""
+    """Whether all of the injections is in when the line stops, or has to be. A slate never runs out."""
+    if timeline.line.case.batch_sizes:
+        return False
     if _must_pump_all(timeline):
         return True
     return bool(timeline.pumped.value[0] > timeline.line.periods.supply - _supply_slack(timeline))
@@ -38,7 +40,7 @@ def earliest_stop(timeline: Timeline) -> float:
 
 
 def _must_pump_all(timeline: Timeline) -> bool:
-    return timeline.line.case.pump_all or timeline.stop_h < timeline.line.case.horizon_h
+    return timeline.line.given.pump_all or timeline.stop_h < timeline.line.case.horizon_h
 
 
 def _supply_slack(timeline: Timeline) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sched_core.case.case import InjectionRate
+from sched_core.case.case import Batch, InjectionRate
 from sched_core.case.plan import Offload, Plan, rate_changes
 from sched_core.model.effort import Effort
 from sched_core.replay.tracking import flow_change_m3h
@@ -36,11 +36,18 @@ class Best:
     def replayed(self, draft: Draft) -> tuple[tuple[Offload, ...], Replay]:
         """A draft's rows, and what the replay says of them."""
         rows = rows_of(self._line, draft)
-        return rows, replay(self._line.case, rows, rates_of(self._line, draft))
+        return rows, self._replay(rows, rates_of(self._line, draft))
+
+    def _replay(self, rows: Sequence[Offload], rates: Sequence[InjectionRate]) -> Replay:
+        return replay(self._line.given, rows, rates, self._batches(rates))
+
+    def _batches(self, rates: Sequence[InjectionRate]) -> tuple[Batch, ...]:
+        line = self._line
+        return line.chosen.as_pumped(rates) if line.chosen else line.case.injections * bool(line.case.batch_sizes)
 
     def offer_plan_in_force(self, rows: tuple[Offload, ...], rates: Sequence[InjectionRate]) -> None:
         """If it is legal, its rows stay exactly as they are for as long as it is the best."""
-        if not (result := replay(self._line.case, rows, rates)).violations:
+        if not (result := self._replay(rows, rates)).violations:
             judged = self.objective.judge(self.draft_of(rows, rates))
             self._keep(replace(judged, served=self._line.wants.replayed(result), in_force=True), rows, result)
 
@@ -74,5 +81,7 @@ class Best:
             injection_rates=result.track.injection_rates,
             rate_changes=rate_changes(rows),
             flow_change_m3h=flow_change_m3h(self._line.case, result.track),
+            injections=self._batches(result.track.injection_rates),
+            cost=result.cost,
         )
         effort.note_plan(plan)

@@ -9,50 +9,59 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from sched_core.model.arrays import Floats
 from sched_core.model.effort import Effort
 from sched_core.search.params import Params
-from sched_core.search.pheromone import Choices, Pheromone
-from sched_core.timing.layout import Layout
-from sched_core.timing.timeline import Timeline
 
 _Position = TypeVar("_Position")
+_Choices = TypeVar("_Choices")
+_Laid = TypeVar("_Laid", contravariant=True)
+_Chosen = TypeVar("_Chosen", covariant=True)
 _REAL_REPAIR = 0.01  #: the share of a breach that a round must mend to count as a gain
 
 
-class Ants(Protocol[_Position]):
-    """How ants are timed: steadily (steady.py), or exactly (exact.py). None is an ant that ran out of time."""
+class Trail(Protocol[_Laid, _Chosen]):
+    """The pheromone of one colony."""
 
-    layout: Layout
+    def lay(self, best: _Laid) -> None:
+        """After a round."""
+
+    def choose(self, rng: np.random.Generator) -> _Chosen:
+        """What one ant goes by."""
+
+
+class Ants(Protocol[_Position, _Choices]):
+    """Those that place operations, timed steadily (steady.py) or exactly (exact.py), or those that order the batches
+    (slates.py). None is an ant that ran out of time."""
+
     followers: int
     in_turn: bool  #: they cannot share the workers
 
-    def scout(self, choices: Choices, rng: np.random.Generator) -> _Position | None:
+    def scout(self, choices: _Choices, rng: np.random.Generator) -> _Position | None:
         """Place every operation, and walk."""
 
-    def follow(self, position: _Position, choices: Choices, rng: np.random.Generator) -> _Position | None:
+    def follow(self, position: _Position, choices: _Choices, rng: np.random.Generator) -> _Position | None:
         """Make a detour from a position, and walk."""
 
     def cost(self, position: _Position) -> tuple[float, float]:
         """By how much it breaks the rules, and then its value."""
 
-    def trail(self, position: _Position) -> tuple[Timeline, Floats]:
-        """What it has chosen, and what it serves each want."""
+    def pheromone(self) -> Trail[_Position, _Choices]:
+        """With none laid yet."""
 
 
-class Colony(Generic[_Position]):
+class Colony(Generic[_Position, _Choices]):
     """``on_best`` hears of each new best position."""
 
     def __init__(
         self,
-        ants: Ants[_Position],
+        ants: Ants[_Position, _Choices],
         effort: Effort,
         params: Params,
         on_best: Callable[[_Position], object] | None = None,
     ) -> None:
         self.ants, self._effort, self._params, self._on_best = ants, effort, params, on_best
         self.elite: list[_Position] = []
-        self._pheromone = Pheromone(ants.layout.line, params)
+        self._pheromone = ants.pheromone()
 
     @property
     def best(self) -> _Position:
@@ -71,7 +80,7 @@ class Colony(Generic[_Position]):
         """Send out ants until one is good enough, or so many rounds in a row gain less than ``real_gain``."""
         idle, ants = 0, self.ants
         while idle < idle_rounds and self.elite and not is_enough(self.best) and not self._effort.must_stop():
-            self._pheromone.lay(*ants.trail(self.best))
+            self._pheromone.lay(self.best)
             (breach, value), numbers = ants.cost(self.best), range(ants.followers + 1)
             self.add(*self._send(numbers, is_enough))
             idle = 0 if ants.cost(self.best) < (breach * (1 - _REAL_REPAIR), value - real_gain) else idle + 1

@@ -13,7 +13,7 @@ from sched_core.model.effort import Effort
 from sched_core.model.simplex import Basis
 from sched_core.replay.tanks import book_levels
 from sched_core.search.params import Params
-from sched_core.search.pheromone import Choices
+from sched_core.search.pheromone import Choices, Pheromone
 from sched_core.timing.draft import Draft
 from sched_core.timing.layout import Layout
 from sched_core.timing.orders.balances import Timing
@@ -78,8 +78,11 @@ class ExactAnts:
         """Whether there is nothing left to gain."""
         return self.target == np.inf or self.cost(position) <= (0.0, self.target + tolerance)
 
-    def trail(self, position: Position) -> tuple[Timeline, Floats]:
-        """For the pheromone."""
+    def pheromone(self) -> Pheromone[Position]:
+        """With none laid yet."""
+        return Pheromone(self.layout.line, self.params, self._trail)
+
+    def _trail(self, position: Position) -> tuple[Timeline, Floats]:
         return Timeline(self.layout, position.timing.schedule.as_draft()), position.served
 
     def scout(self, choices: Choices, rng: np.random.Generator, kept: Draft | None = None) -> Position | None:

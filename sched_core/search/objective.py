@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sched_core.case.case import Case
 from sched_core.model.arrays import Bools, Floats
+from sched_core.replay.tanks import sold_m3
 from sched_core.rules import every_rule, steadiness
 from sched_core.rules.demands import Serving
 from sched_core.rules.reserves import keeps_better, reserves, safety, to_the_horizon
@@ -23,6 +25,12 @@ from sched_core.timing.timeline import Timeline
 
 ANY_BREACH = 0.2  #: what a broken rule weighs, however slightly it is broken
 _FLOW_CHANGE_AS_ONE_RATE_CHANGE = 0.4  #: of the depots' mean top rate
+
+
+def asked_m3(case: Case) -> float:
+    """All demands, sales and liftings."""
+    demands_m3 = sum(demand.volume_m3 for own in (case.demands, case.product_demands) for demand in own)
+    return demands_m3 + sum(sold_m3(case, tank) for tank in case.tanks)
 
 
 class Trouble(NamedTuple):

@@ -34,9 +34,11 @@ def check_pins(case: Case) -> None:
         raise _no_plan("No legal plan exists. The pinned operations break:", hopeless, _ON_PINS)
 
 
-def obstacles(search: Planner) -> NoPlanError:
-    """For a search that has ended without a legal plan."""
-    case, effort, nearest = search.line.case, search.effort, search.best.nearest
+def obstacles(search: Planner | None, effort: Effort) -> NoPlanError:
+    """For an effort that has ended without a legal plan. Of several slates, ``search`` timed the nearest."""
+    if search is None:
+        return _no_plan("The search was stopped before it had a slate.", ())
+    case, nearest = search.line.given, search.best.nearest
     broken = search.best.replayed(nearest.draft if nearest else source_draft(search.line))[1].violations
     stopped = effort.ran_out or effort.interrupted
     if math.isinf(effort.lower_bound_m3):
@@ -56,6 +58,12 @@ def obstacles(search: Planner) -> NoPlanError:
 
 def _remedy(case: Case, broken: Sequence[Violation]) -> str:
     rules, terminal = {one.rule for one in broken}, case.stations[-1].name
+    if "injections_exhausted" in rules and case.batch_sizes:
+        return "No batch may follow the last. Allow another neighbour in interfaces, or give more products a size."
+    if "tank_not_ready" in rules and case.batch_sizes:
+        return (
+            "Add or bring forward a receipt at the source, make a firm batch or a least size smaller, or pump slower."
+        )
     if "tank_not_ready" in rules:
         return "Add or bring forward a receipt at the source, make that product's batches smaller, or pump more slowly."
     if overflows := [one.place for one in broken if one.rule == "tank_overflow"]:
@@ -73,8 +81,14 @@ def _remedy(case: Case, broken: Sequence[Violation]) -> str:
 
 def _rules_in_the_way(failed: Planner) -> Iterator[str]:
     """Each of the control room's rules is left out in turn, for about as long as the search took."""
-    for rule, eased in without_each_room_rule(failed.line.case):
-        search = Planner(Effort(Line(eased), time_limit_s=max(1.0, failed.effort.seconds / 4)), failed.params)
+    for rule, eased in without_each_room_rule(failed.line.given):
+        chosen = failed.line.chosen and replace(failed.line.chosen, given=eased)
+        search = Planner(
+            Effort(
+                Line(chosen.case if chosen else eased, chosen=chosen), time_limit_s=max(1.0, failed.effort.seconds / 4)
+            ),
+            failed.params,
+        )
         search.search()
         if search.plan():
             yield rule

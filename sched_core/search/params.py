@@ -35,6 +35,16 @@ class Params:
     real_gain: float = 0.2  #: the share of the troubles that it took on which a move must mend to count as a gain
     hopeless_breach: float = 15.0  #: no more ants try to mend this much, which is the whole flow for 18 minutes
 
+    # The slate
+    ahead_h: float = 96.0  #: for so long after the horizon, batches are chosen too, so that no run robs the next
+    band: int = 10  #: the ants of a scout that walk on after each step
+    tried: int = 3  #: products that each of them tries next
+    idle_edits: int = 25  #: changes to an order without gain that end a follower's walk
+    slate_rounds: int = 1  #: rounds without gain that end the screening
+    slates_timed: int = 4  #: the most that are timed in full, while each misses more than the bound
+    interface: float = 0.1  #: the weight of an interface of the mean cost, while slates are screened
+    later_interface: float = 0.3  #: the share of that which one after the horizon weighs
+
     # The objective
     nearly_met: float = 1e-3  #: a plan that misses this share of all volumes, beyond rounding, ends the search
     well_met: float = 1.5e-4  #: a draft that misses this share of them ends an ant's walk
@@ -49,6 +59,7 @@ class Params:
     worth_changing_h: float = 1 / 30  #: pooled volumes must gain what is pumped in this time to replace a legal plan
 
     # A time limit
+    screening_share: float = 0.4  #: of it, for screening slates
     exact_share: float = 0.6  #: of it, for exact timing and the bound
     shortage_share: float = 0.75  #: by when it is settled who goes short; steady timing has the rest
     #: Into how many draws a batch may be split, where a station's reopenings allow for more.

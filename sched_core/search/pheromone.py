@@ -1,6 +1,8 @@
 """The discrete choices that an ant makes, and the pheromone that draws it to those of the best drafts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from sched_core.rules.margins import passing_hours
 from sched_core.search.params import Params
 from sched_core.timing.timeline import Timeline
 
+_Position = TypeVar("_Position")
 _PLACES = 4  #: from early to late in its batch's passage, where an operation may lie
 _FLOOR = 0.1  #: on every choice, so that none dies out
 
@@ -30,11 +33,14 @@ class Choices:
         return cls(noise, np.full(count, np.nan), np.ones(count, dtype=bool), np.zeros(len(line.wants)))
 
 
-class Pheromone:
-    """On where each operation lies, on whether it draws at all, and on the wants that stay unmet."""
+class Pheromone(Generic[_Position]):
+    """On where each operation lies, on whether it draws at all, and on the wants that stay unmet.
 
-    def __init__(self, line: Line, params: Params) -> None:
-        self._line, self._params, count = line, params, len(line.operations)
+    ``trail`` says what a position has chosen, and what it serves each want.
+    """
+
+    def __init__(self, line: Line, params: Params, trail: Callable[[_Position], tuple[Timeline, Floats]]) -> None:
+        self._line, self._params, self._trail, count = line, params, trail, len(line.operations)
         self._places, self._serves = np.zeros((count, _PLACES)), np.zeros((count, 2))
         self._unmet = np.zeros(len(line.wants))
 
@@ -49,9 +55,10 @@ class Pheromone:
         lateness = (pick(self._places) + rng.random(len(self._places))) / _PLACES
         return Choices(rng.uniform(0.2, 1.0), lateness, pick(self._serves) > 0, self._unmet)
 
-    def lay(self, best: Timeline, served: Floats) -> None:
+    def lay(self, position: _Position) -> None:
         """After a round: some evaporates, and the choices of the best position get more."""
         line, params, every = self._line, self._params, np.arange(len(self._places))
+        best, served = self._trail(position)
         (start, end), (opens, closes) = best.draft.extents(len(every)), passing_hours(best)
         draws = end > start
         lateness = (start - opens)[draws] / (start - opens + closes - end)[draws].clip(TINY)

@@ -1,6 +1,7 @@
 """The course of the search."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,11 @@ import numpy as np
 from sched_core.bounds.lower import hours_of_shortage, rising_bounds, supply_bound
 from sched_core.bounds.ready import unready
 from sched_core.bounds.volumes import volume_bound
-from sched_core.case.case import InjectionRate
+from sched_core.case.case import Case, InjectionRate
 from sched_core.case.errors import OfftakeError
-from sched_core.case.plan import Offload, Plan, Progress, StopReason, as_pumped
+from sched_core.case.plan import Offload, Plan, StopReason, as_pumped, draws, operations, pauses_of
 from sched_core.model.arrays import totals
+from sched_core.model.chosen import Chosen
 from sched_core.model.effort import Effort
 from sched_core.model.line import Line
 from sched_core.paper.colony import paper_search
@@ -35,6 +37,24 @@ from sched_core.timing.orders.schedule import Schedule
 from sched_core.timing.source import source_draft
 from sched_core.timing.timeline import Timeline
 
+_SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
+
+
+def line_for(case: Case, previous: Iterable[Offload], chosen: Chosen | None = None) -> tuple[Line, tuple[Offload, ...]]:
+    """The line, with as many draws on each batch as the plan in force has, and what is still to run of that plan."""
+    wanted = {(demand.station, demand.batch) for demand in case.demands if demand.volume_m3 > 0}
+    clipped = (replace(row, start_h=max(0.0, row.start_h), end_h=min(case.horizon_h, row.end_h)) for row in previous)
+    rows = tuple(
+        row
+        for row in clipped
+        if row.end_h - row.start_h > _SLIVER_H
+        and ((row.station, row.batch) in wanted or case.product_windows(row.station, row.batch))
+    )
+    running = {(operation.station, operation.batch) for operation in case.in_progress}
+    given = (operations(rows) | operations(case.pinned)).items()
+    counts = {key: len(draws(own, pauses_of(case, key[0]), key in running)) for key, own in given}
+    return Line(case, draws=counts, chosen=chosen), rows
+
 
 class Planner:
     """Runs a method, and makes a plan of whatever it had when it ended."""
@@ -46,28 +66,40 @@ class Planner:
         self.ants = SteadyAnts(layout, self.best, effort)
         self._colony, self._rng = Colony(self.ants, effort, params), effort.rng.spawn(1)[0]
         self._previous: Draft | None = None
-        self._priority_cost_m3, self._ended = 0.0, "converged"
+        self._priority_cost_m3 = 0.0
+        self._ended: StopReason = "converged"
 
     def search(self, previous: tuple[Offload, ...] = (), rates: tuple[InjectionRate, ...] = ()) -> None:
         """Hold a legal plan, send one ant, and then as many more as it takes."""
-        line, best, colony = self.line, self.best, self._colony
+        if self.begin(previous, rates):
+            self.go_on()
+
+    def begin(self, previous: tuple[Offload, ...] = (), rates: tuple[InjectionRate, ...] = ()) -> bool:
+        """Up to the end of the first ant's walk. False if the plan in force leaves nothing more to do."""
+        line, best = self.line, self.best
         self._raise_bound()
         if rates if line.case.has_free_rate else previous:
             best.offer_plan_in_force(previous, rates)
             self._previous = best.draft_of(previous, rates)
         if best.legal and self._meets_all(best.legal):
-            return self._first_ant(self.params.tries) if line.tanks.guarded.any() else None
+            if line.tanks.guarded.any():
+                self._first_ant(self.params.tries)
+            return False
         self._rejudge(replace(best.objective, replanning=self._previous is not None))
         best.offer(self.ants.layout.with_pins(source_draft(line)))
         if not line.plain:
             self._first_ant()
+        return True
+
+    def go_on(self) -> None:
+        """The rest of the search."""
+        line, best, colony = self.line, self.best, self._colony
         if not line.by_batch and best.legal and not self._is_enough(colony.best):
             self._raise_bound(line.deviation_m3(best.legal.served))
         if self._needs_exact_timing():
             self._follow(self._time_exactly())
         if not line.plain:
             self._time_steadily()
-        return None
 
     def with_reopenings(self, time_limit_s: float | None) -> "Planner":
         """If something is missed, search on from the best plan with more draws on the batches that it takes."""
@@ -79,13 +111,13 @@ class Planner:
         drawn = line.operations.running | (
             np.isin(np.arange(len(line.operations)), legal.draft.operation) if legal else True
         )
-        draws = {
+        counts = {
             (demand.station, demand.batch): count if pinned or not used else max(count, self.params.most_draws)
             for demand, count, pinned, used in zip(
                 line.operations.demands, line.operations.draws.tolist(), line.operations.pinned, drawn, strict=True
             )
         }
-        if len((wider := Line(line.case, draws=draws)).operations) == len(line.operations):
+        if len((wider := Line(line.case, draws=counts, chosen=line.chosen)).operations) == len(line.operations):
             return self
         effort.go_on(wider, time_limit_s)
         search = Planner(effort, self.params)
@@ -158,7 +190,7 @@ class Planner:
         effort.allowance = 1.0
         return position.timing.schedule if position.timing.legal else None
 
-    def _close_the_gap(self, colony: Colony[Position], ants: ExactAnts, rounds: int) -> None:
+    def _close_the_gap(self, colony: Colony[Position, Choices], ants: ExactAnts, rounds: int) -> None:
         """The colony and the lower bound close in on each other."""
         line = ants.layout.line
 
@@ -287,26 +319,8 @@ class Planner:
 
     def plan(self) -> Plan | None:
         """The best legal plan, if there is one."""
-        effort, unit_m3 = self.effort, self.line.unit_m3
-        if (plan := effort.plan) is None or self.best.legal is None:
+        if (plan := self.effort.plan) is None or self.best.legal is None:
             return None
-        bound = min(effort.lower_bound_m3, plan.total_deviation_m3)
-        proved = plan.total_deviation_m3 - bound <= 1.01 * self.line.tolerance_at(bound / unit_m3) * unit_m3
-        reasons: dict[StopReason, bool] = {
-            "interrupted": effort.interrupted,
-            "unchanged": self.best.legal.in_force,
-            "time_limit": effort.ran_out,
-            "proved": proved,
-            "iterations": self._ended == "iterations",
-            "converged": True,
-        }
-        return replace(
-            plan,
-            lower_bound_m3=bound,
-            status="optimal" if proved else "feasible",
-            stop_reason=next(reason for reason, holds in reasons.items() if holds),
-            lp_count=effort.lp_count,
-            seconds=effort.seconds,
-            history=(*effort.history, Progress(effort.seconds, effort.lp_count, plan.total_deviation_m3, bound)),
-            priority_cost_m3=self._priority_cost_m3 if self.line.case.shortage_rule == "priority" else None,
-        )
+        cost_m3 = self._priority_cost_m3 if self.line.case.shortage_rule == "priority" else None
+        ended = "unchanged" if self.best.legal.in_force else self._ended
+        return self.effort.concluded(replace(plan, priority_cost_m3=cost_m3), ended)

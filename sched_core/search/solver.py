@@ -4,23 +4,23 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
-from sched_core.case.case import Case, InjectionRate
+from sched_core.bounds.any_slate import chooses_batches
+from sched_core.case.case import Batch, Case, InjectionRate
 from sched_core.case.checks import check_case
 from sched_core.case.errors import InputError
-from sched_core.case.plan import Offload, Plan, Progress, draws, operations, pauses_of
+from sched_core.case.plan import Offload, Plan, Progress
 from sched_core.model.effort import Effort
-from sched_core.model.line import Line
 from sched_core.search.obstacles import check_pins, obstacles
 from sched_core.search.params import Params
-from sched_core.search.planner import Planner
+from sched_core.search.planner import Planner, line_for
+from sched_core.search.slating import SlatePlanner
 
 PARAMS = Params()
 _UNORDERED = (
     *("products", "demands", "product_demands", "outages", "in_progress", "finished", "tanks"),
-    *("segment_limits", "pinned", "liftings", "receipts"),
+    *("segment_limits", "pinned", "liftings", "receipts", "batch_sizes", "interfaces"),
 )
 _BEFORE_REOPENING = 0.6  #: of the time limit, for the search with one draw on each batch
-_SLIVER_H = 1e-6  #: what is left of a row that ended at hour 0, but for rounding
 
 
 def solve(
@@ -32,6 +32,7 @@ def solve(
     workers: int = 1,
     previous: Iterable[Offload] | None = None,
     previous_rates: Iterable[InjectionRate] | None = None,
+    previous_injections: Iterable[Batch] | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> Plan:
@@ -57,6 +58,9 @@ def solve(
         better plan is found. Otherwise the new plan stays near them.
     previous_rates
         The current plan's injection rates, in this case's hours, where the case leaves them open.
+    previous_injections
+        The current plan's batches, where the case has ``batch_sizes``. Those that it added stay as they are unless
+        there is a reason, which the plan's ``slate_change`` gives.
     on_progress
         Called with each better plan and a few times a second, possibly from a worker's thread.
     should_stop
@@ -78,31 +82,34 @@ def solve(
     """
     _check_arguments(method, seed, time_limit_s, workers)
     check_case(case)
-    rows = _still_to_run(case, previous or ()) if method == "guided" else ()
-    running = {(operation.station, operation.batch) for operation in case.in_progress}
-    given = (operations(rows) | operations(case.pinned)).items()
-    line = Line(
-        _in_fixed_order(case), draws={k: len(draws(own, pauses_of(case, k[0]), k in running)) for k, own in given}
-    )
-    if method == "paper" and not line.by_batch:
+    previous, rates = tuple(previous or ()) * (method == "guided"), tuple(previous_rates or ()) * case.has_free_rate
+    line, rows = line_for(_in_fixed_order(case), previous)
+    if method == "paper" and (not line.by_batch or case.batch_sizes):
         raise InputError(
-            "method: the paper's method needs each demand tied to a batch, and each injection rate, and knows no tanks "
-            "but the depots' with even sales; choose guided"
+            "method: the paper's method needs each demand tied to a batch, and each batch and injection rate, and "
+            "knows no tanks but the depots' with even sales; choose guided"
         )
     check_pins(case)
-    may_reopen = method == "guided" and any(station.reopenings for station in case.stations)
+    may_reopen = method == "guided" and any(one.reopenings for one in case.stations) and not chooses_batches(case)
     limit_s = time_limit_s * _BEFORE_REOPENING if time_limit_s and may_reopen else time_limit_s
-    search = Planner(Effort(line, seed, limit_s, workers, on_progress, should_stop), PARAMS)
+    effort = Effort(line, seed, limit_s, workers, on_progress, should_stop)
+    search: Planner | SlatePlanner
+    if chooses_batches(case):
+        search = SlatePlanner(effort, PARAMS, previous, rates, tuple(previous_injections or ()))
+    else:
+        search = Planner(effort, PARAMS)
     try:
-        if method == "paper":
+        if isinstance(search, SlatePlanner):
+            search.search()
+        elif method == "paper":
             search.search_as_published()
         else:
-            search.search(rows, tuple(previous_rates or ()) * case.has_free_rate)
+            search.search(rows, rates)
             search = search.with_reopenings(time_limit_s) if may_reopen else search
     except KeyboardInterrupt:
-        search.effort.interrupted = True
+        effort.interrupted = True
     if (plan := search.plan()) is None:
-        raise obstacles(search)
+        raise obstacles(search.timed if isinstance(search, SlatePlanner) else search, effort)
     return plan
 
 
@@ -125,14 +132,3 @@ def _in_fixed_order(case: Case) -> Case:
 
 def _sort_key(row: object) -> list[tuple[bool, Any]]:
     return [(value is not None, value) for value in vars(row).values()]
-
-
-def _still_to_run(case: Case, rows: Iterable[Offload]) -> tuple[Offload, ...]:
-    wanted = {(demand.station, demand.batch) for demand in case.demands if demand.volume_m3 > 0}
-    clipped = (replace(row, start_h=max(0.0, row.start_h), end_h=min(case.horizon_h, row.end_h)) for row in rows)
-    return tuple(
-        row
-        for row in clipped
-        if row.end_h - row.start_h > _SLIVER_H
-        and ((row.station, row.batch) in wanted or case.product_windows(row.station, row.batch))
-    )

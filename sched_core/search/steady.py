@@ -8,13 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sched_core.model.arrays import Floats
 from sched_core.model.effort import Effort
 from sched_core.search.best import Best
 from sched_core.search.descent import Descent
 from sched_core.search.moves import Moves
 from sched_core.search.objective import Judged, Trouble
-from sched_core.search.pheromone import Choices
+from sched_core.search.pheromone import Choices, Pheromone
 from sched_core.search.steadying import smoothed
 from sched_core.timing.draft import Draft
 from sched_core.timing.layout import Layout
@@ -40,9 +39,10 @@ class SteadyAnts:
         """Legal drafts come first."""
         return position.breach, position.score
 
-    def trail(self, position: Judged) -> tuple[Timeline, Floats]:
-        """For the pheromone."""
-        return Timeline(self.layout, position.draft), position.served
+    def pheromone(self) -> Pheromone[Judged]:
+        """With none laid yet."""
+        layout = self.layout
+        return Pheromone(layout.line, self.best.objective.params, lambda one: (Timeline(layout, one.draft), one.served))
 
     def descent(self, rng: np.random.Generator) -> Descent:
         """Under the objective as it is now."""

@@ -39,7 +39,7 @@ def round_source(timeline: Timeline, ceilings: Floats, exactly: bool) -> Draft:
     over = draft.rate - _step_below(timeline)
     waiting = np.flatnonzero((timeline.station == 0) & draft.free & ~draft.settled)
     rises, ahead = np.zeros(len(draft), dtype=bool), 0.0
-    spare = (line.case.horizon_h - timeline.stop_h) * line.periods.least_rate.max() if line.case.pump_all else np.inf
+    spare = (line.case.horizon_h - timeline.stop_h) * line.periods.least_rate.max() if line.given.pump_all else np.inf
     for piece in waiting.tolist():
         hours = timeline.length[timeline.piece[:, 0] == piece].sum()
         faster, slower = ahead + over[piece] * hours, ahead + (over[piece] - step) * hours

@@ -35,11 +35,13 @@ def earliest_stop_h(line: Line) -> float:
 def source_draft(line: Line, rates: Sequence[InjectionRate] = (), haste: float = 1.0) -> Draft:
     """A plan's rates as far as they fit the ranges, the last going on until all is in.
 
-    Without any, it is the one rate that pumps all in good time, times ``haste``.
+    Without any, it is the one rate that pumps all in good time, times ``haste``. Where batches may be added, it is the
+    rates for which they were sized, and the line does not stop.
     """
     case, periods = line.case, line.periods
     if not case.has_free_rate:
         return Draft.of(())
+    rates = rates or (line.chosen.rates if line.chosen else ())
     hours = np.union1d(periods.marks, [rate.from_h for rate in rates if 0 < rate.from_h < case.horizon_h])
     hours = hours[np.diff(hours, append=np.inf) > SAME_H]
     middle, length = (hours[:-1] + hours[1:]) / 2, np.diff(hours)
@@ -54,7 +56,7 @@ def source_draft(line: Line, rates: Sequence[InjectionRate] = (), haste: float =
     stopped = (given == 0) & (rate > 0) & (pumped[:-1] >= periods.supply - slack)
     all_in = np.interp(periods.supply - slack / 2, pumped + 1e-12 * hours, hours)
     stops = hours[:-1][stopped & (hours[:-1] <= all_in + slack / rate.max() + SAME_H) & bool(rates)]
-    stop = max(float(stops[0] if len(stops) else all_in), earliest_stop_h(line))
+    stop = max(float(stops[0] if len(stops) else all_in), case.horizon_h if case.batch_sizes else earliest_stop_h(line))
     starts = np.append(0.0, hours[:-1][free][1:]).clip(max=stop)
     pieces = zip(0 * period[free], starts, [*starts[1:], stop], -rate[free], strict=True)
     draft = Draft.of(pieces).tidied()

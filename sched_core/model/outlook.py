@@ -1,0 +1,203 @@
+"""What a line needs of each product, whatever its slate, over the horizon and the days after it.
+
+Its *clock* is the volume that could have been pumped at the top rates, so a shutdown takes no time on it. For each
+station and product, curves on that clock say how much must have been piped, and how much may have been.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from sched_core.case.case import Case, Movement
+from sched_core.case.slate import may_follow, neighbours, size_range_m3
+from sched_core.model.arrays import TINY, Floats, Ints
+from sched_core.model.line import Line
+from sched_core.model.pipe import Pipe
+from sched_core.model.pumps import Pumps
+from sched_core.model.tanks import Tanks
+
+FAR = 1e6  #: a limit that is never near
+_POINTS = 600
+_DAY_H = 24.0  #: liftings are evened out over this
+_EASY_SHARE = 0.8  #: of a depot's top rate
+
+
+class Curve(NamedTuple):
+    """By station, product and point of the clock."""
+
+    value: Floats
+    slope: Floats
+
+
+def beyond_the_horizon(case: Case, hours: float) -> Case:
+    """The case for longer. Where liftings and receipts are not known any more, they go on at their mean rates."""
+    end_h, more = case.horizon_h + hours, dict[str, list[Movement]](liftings=[], receipts=[])
+    for tank in case.tanks:
+        for name, own in (("liftings", case.liftings_of(tank)), ("receipts", case.receipts_of(tank))):
+            known_h = max([case.horizon_h, *(one.to_h for one in own)])
+            known_m3 = sum(o.volume_m3 * min(1.0, o.to_h / (o.to_h - o.from_h)) for o in own if o.to_h > 0)
+            if known_m3 and known_h < end_h:
+                more[name].append(
+                    Movement(tank.station, tank.product, known_h, end_h, known_m3 * (end_h / known_h - 1))
+                )
+    rates = [rate for _, _, rate in case.rate_spans]
+    rates += [replace(rate, from_h=case.horizon_h) for rate in rates if rate.top_m3h][-1:]
+    liftings, receipts = (*case.liftings, *more["liftings"]), (*case.receipts, *more["receipts"])
+    return replace(case, horizon_h=end_h, injection_rates=tuple(rates), liftings=liftings, receipts=receipts)
+
+
+def least_between(case: Case) -> Floats:
+    """By product and added product: the least volume of the batches that have to go between. It may be infinite."""
+    names, least_m3 = (
+        [one.name for one in case.products],
+        {s.product: size_range_m3(case, s)[0] for s in case.batch_sizes},
+    )
+    between = np.array([[0.0 if b in least_m3 and may_follow(case, a, b) else np.inf for b in names] for a in names])
+    for p, name in enumerate(names):
+        between = np.minimum(between, between[:, p, None] + least_m3.get(name, np.inf) + between[p])
+    return between
+
+
+class Outlook:
+    """In the units of ``line``, which has the firm batches alone. Stations count from the source to the terminal."""
+
+    def __init__(self, line: Line, ahead_h: float) -> None:
+        case = self.case = line.case
+        self.line, self.products = line, [product.name for product in case.products]
+        ahead_h *= bool(case.tank_wants or case.has_end_tanks)
+        self.far = Pipe(beyond_the_horizon(case, ahead_h + 4 * float(line.position[-1]) + 4 * _DAY_H))
+        self._read_slate()
+        self._read_paces()
+        self._set_clock()
+        #: on the clock: the horizon, and how far a slate is chosen
+        self.horizon, self.end = self.clock_at(np.array([case.horizon_h, case.horizon_h + ahead_h])).tolist()
+        self._read_tanks(Tanks(self.far))
+        self._read_deadlines()
+
+    def _read_slate(self) -> None:
+        case, names, count = self.case, self.products, len(self.products)
+        #: by product: the least and the greatest added batch; 0 if none is added
+        self.least, self.most = np.zeros((2, count))
+        for size in case.batch_sizes:
+            p = names.index(size.product)
+            self.least[p], self.most[p] = self.line.scaled(list(size_range_m3(case, size)))
+        #: by product and the one that follows it
+        self.allowed = np.array([[may_follow(case, a, b) for b in names] for a in names]) & (self.most > 0)
+        self.cost = np.array([[neighbours(case, a, b).cost or 0.0 for b in names] for a in names])
+        self.between: Floats = (least_between(case) / self.line.unit_m3).clip(max=FAR)
+
+    def _read_paces(self) -> None:
+        line, tanks, wants, case = self.line, self.line.tanks, self.line.wants, self.case
+        self.tank_product: Ints = np.array([self.products.index(tank.product) for tank in case.tanks], dtype=np.int64)
+        #: by station and product: the mean rate at which it is used up, or at the source made
+        self.pace = np.zeros((line.depots + 2, len(self.products)))
+        np.add.at(self.pace, (wants.station, wants.product), wants.wanted * ~wants.stock / case.horizon_h)
+        self.pace[tanks.station, self.tank_product] = np.maximum(
+            self.pace[tanks.station, self.tank_product], tanks.pace
+        )
+        periods = line.periods
+        least, top = (float(rate @ periods.hours) / case.horizon_h for rate in (periods.least_rate, periods.rate))
+        self._mean_rate = min(max(self.pace[1:].sum(), least), top)
+        #: by segment: its share of what is pumped, on average
+        self.share: Floats = 1 - np.append(0.0, self.pace[1:-1].sum(axis=1).cumsum()) / max(self._mean_rate, TINY)
+        self.share = self.share.clip(max(0.1, line.limits.raised_flow.max()))
+        #: by station: the rate at which it takes a batch with ease
+        self.easy_rate: Floats = np.append(_EASY_SHARE * line.limits.max_draw, self.share[-1] * self._mean_rate)
+        self.easy_rate[0] = self._mean_rate
+
+    def _set_clock(self) -> None:
+        far, periods = self.far, self.far.periods
+        most = (far.limits.max_flow / self.share).min(axis=1).clip(max=self._pumps_carry())
+        top = np.where(periods.free, most.clip(periods.least_rate, periods.rate), periods.rate)
+        self._marks, self._clock = periods.marks, np.append(0.0, np.cumsum(top * periods.hours))
+        self.step = self._clock[-1] / _POINTS
+        self.points: Floats = self.step * np.arange(_POINTS + 1)
+        self.hours = self.hours_at(self.points)
+        least = np.interp(self.hours, periods.marks, np.append(0.0, np.cumsum(periods.least_rate * periods.hours)))
+        #: by point: the least that has been pumped
+        self.least_pumped: Floats = least
+        #: the share of the top rates that just keeps up
+        self.even = min(
+            1.0, self._mean_rate * self.case.horizon_h / max(TINY, float(self.clock_at(self.case.horizon_h)))
+        )
+        shut = np.vstack([np.zeros(far.depots + 1), (far.limits.open * periods.hours[:, None]).cumsum(axis=0)])
+        #: by depot and point: the hours for which it could have drawn
+        self.open_h: Floats = np.array([np.interp(self.hours, periods.marks, one) for one in shut.T[1:]])
+
+    def _pumps_carry(self) -> float:
+        """The highest injection rate that the pumps hold, with the mean draws and the products mixed as they sell."""
+        if not self.case.has_pressure:
+            return FAR
+        pumps, rates, mix = Pumps(self.line), np.linspace(0.02, 1, 99), self.pace[1:].sum(axis=0) + TINY
+        loss, gain = np.moveaxis(pumps.at(rates[:, None] * self.share)[0] @ (mix / mix.sum()), -1, 0)
+        bar, holds = np.full(len(rates), pumps.least[0]), np.ones(len(rates), dtype=bool)
+        for s in range(len(self.share)):
+            bar = np.minimum(bar + gain[:, s], pumps.most[s]) - loss[:, s]
+            holds &= bar > pumps.least[s + 1]
+        return float(rates[holds].max(initial=0.0))
+
+    def clock_at(self, hours: Floats | float) -> Floats:
+        """The clock at these hours."""
+        return np.asarray(np.interp(hours, self._marks, self._clock))
+
+    def hours_at(self, clock: Floats) -> Floats:
+        """The hours at which the clock shows this."""
+        return np.asarray(np.interp(clock, self._clock + 1e-12 * self._marks, self._marks))
+
+    def _curve(self, value: Floats, width: int = 0) -> Curve:
+        if width > 1:
+            padded = np.pad(value, ((0, 0), (0, 0), (width, width)), "reflect", reflect_type="odd")
+            value = uniform_filter1d(padded, width | 1)[:, :, width:-width]
+        return Curve(value, np.diff(value, append=value[:, :, -1:]) / self.step)
+
+    def _read_tanks(self, tanks: Tanks) -> None:
+        every, shape = np.arange(len(tanks.station)), (*self.pace.shape, len(self.points))
+        need, room, place = np.full(shape, -FAR), np.full(shape, FAR), (tanks.station, self.tank_product)
+        hours = self.hours[None, :]
+        low = (tanks.keep * ~tanks.at_source)[:, None] - tanks.low.at(every[:, None], hours)
+        need[place] = np.where((self.line.wants.of_lows >= 0)[:, None], low, -FAR)
+        room[place] = tanks.room(every[:, None], hours) - (tanks.keep * tanks.at_source)[:, None]
+        width = round(_DAY_H * len(self.points) / self.hours[-1])
+        #: what a tank must have had, and what it has room for
+        self.need, self.room = self._curve(need, width), self._curve(room, width)
+        self.need.slope[:] = self.need.slope.clip(0)
+
+    def _read_deadlines(self) -> None:
+        """What is due at an hour must begin to arrive before it. What may come from an hour on takes time too."""
+        line, tanks, wants, shape = self.line, self.line.tanks, self.line.wants, self.need.value.shape
+        due, aimed, opened = np.full(shape, -FAR), np.full(shape, -FAR), np.full(shape, FAR)
+
+        def ramp(i: int, hour: float, side: int) -> Floats:
+            ahead: Floats = (side * (self.points - self.clock_at(hour))).clip(0) * self.easy_rate[i]
+            return ahead
+
+        #: by station and product: what it must be brought within the horizon, to end as it should
+        self.closing = np.zeros(self.pace.shape)
+        for t in np.flatnonzero(tanks.aims | (wants.of_closings >= 0)).tolist():
+            place = i, _ = tanks.station[t], self.tank_product[t]
+            if i:
+                self.closing[place] = tanks.end_level[t] - tanks.closing[t]
+                hard = wants.of_closings[t] >= 0
+                lack = tanks.end_above[t] - tanks.closing[t]
+                due[place] = lack - ramp(i, self.case.horizon_h, -1) if hard else -FAR
+                aimed[place] = self.closing[place] - ramp(i, self.case.horizon_h, -1)
+            elif wants.of_closings[t] >= 0:
+                opened[place] = tanks.closing[t] - tanks.end_above[t] + ramp(0, self.case.horizon_h, 1)
+        so_far, own = np.zeros(self.pace.shape), np.flatnonzero(wants.pooled & ~wants.stock)
+        for w in own[np.argsort(wants.opens[own], kind="stable")].tolist():
+            place = i, _ = wants.station[w], wants.product[w]
+            opens, closes = line.periods.marks[[wants.opens[w], wants.closes[w]]].tolist()
+            earlier = opened[place] if so_far[place] else 0.0
+            opened[place] = earlier + ramp(i, opens, 1).clip(max=wants.wanted[w])
+            so_far[place] += wants.wanted[w]
+            due[place] = np.maximum(due[place], so_far[place] - ramp(i, closes, -1))
+        self.closing += so_far
+        opened[-1] += (so_far[-1, :, None] > 0) * ramp(-1, self.case.horizon_h, 1)
+        self.due, self.aimed, self.opened = self._curve(due), self._curve(aimed), self._curve(opened)
+        point = int(min(_POINTS, (self.end + line.position[-1] / self.even) / self.step))
+        lacks = np.maximum(self.need.value, due)[:, :, point].clip(0)
+        in_line = np.bincount(wants.batch_product, np.diff(np.append(-line.head, 0.0).clip(max=0)), len(self.products))
+        #: by product: about how much has to go in before a slate ends
+        self.needed: Floats = np.maximum(lacks[1:].sum(axis=0) - in_line, lacks[0]) + self.least

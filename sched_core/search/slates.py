@@ -1,0 +1,234 @@
+"""Ants that choose the order of the batches. An order is a walk over the products, and the LP on volumes sizes it.
+
+A scout is a band of ants that walk in step. At each step every one tries a few products, drawn by their pheromone and
+by how soon they run out, and those whose LPs promise most walk on. A follower changes one of the best orders at one
+place.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sched_core.model.arrays import TINY, Bools, Floats
+from sched_core.model.effort import Effort
+from sched_core.model.outlook import Outlook
+from sched_core.search.params import Params
+from sched_core.timing.sizing import Sizing, Slate
+
+Order = tuple[int, ...]
+_PLACE_H = 24.0  #: pheromone lies on a pair of neighbours at about this time on the clock
+_FLOOR = 0.1  #: on every choice, so that none dies out
+_ANY_BATCH = 0.02  #: of a mean interface: what a batch weighs even if its interface is free
+_CHANGED = 0.05  #: of a mean interface: a proposed batch whose place is no longer the same
+_FILL = 0.7  #: the share of all the room for a product that a batch is expected to fill
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A slate, finished or not. The lower its score, the better."""
+
+    slate: Slate
+    score: float
+    cost: float  #: of the batches that begin within the horizon
+
+    @property
+    def merit(self) -> float:
+        """The score without what timing it in full will show: only its cost, and what it leaves for later."""
+        return self.score - self.slate.risk + self.slate.later
+
+    @property
+    def order(self) -> Order:
+        """Its products."""
+        return tuple(self.slate.product.tolist())
+
+
+class SlatePheromone:
+    """By place in the walk, product and the product that follows."""
+
+    def __init__(self, outlook: Outlook, params: Params) -> None:
+        self._params, places = params, int(outlook.points[-1] / _PLACE_H) + 3
+        self.trail = np.zeros((places, *outlook.allowed.shape))
+
+    def choose(self, _: np.random.Generator) -> Floats:
+        """The odds of each choice."""
+        return self.trail + _FLOOR
+
+    def lay(self, best: Walk) -> None:
+        """After a round: some evaporates, and the best order gets more, also a little sooner and later."""
+        slate, deposit = best.slate, self._params.deposit * self._params.evaporation
+        self.trail *= 1 - self._params.evaporation
+        place = (slate.begins[1:-1] / _PLACE_H).astype(int).clip(0, len(self.trail) - 2)
+        for shift, share in ((-1, 0.5), (0, 1.0), (1, 0.5)):
+            np.add.at(self.trail, ((place + shift).clip(0), slate.product[:-1], slate.product[1:]), share * deposit)
+
+
+class SlateAnts:
+    """They add to ``start``, whose first ``kept`` batches keep their sizes too."""
+
+    in_turn = True
+
+    def __init__(self, sizing: Sizing, start: Slate, kept: int, effort: Effort, params: Params) -> None:
+        self.sizing, self.outlook, self._kept, self._effort, self._params = sizing, sizing.outlook, kept, effort, params
+        outlook, self.followers = self.outlook, 1
+        mean_cost = outlook.cost[outlook.allowed].mean() if outlook.allowed.any() else 0.0
+        #: what a unit of money weighs
+        self.money = params.interface / max(mean_cost, TINY)
+        self._weight = params.interface * (outlook.cost / max(mean_cost, TINY) + (_ANY_BATCH if mean_cost else 0.2))
+        spread = (outlook.room.value - outlook.need.value)[:, :, 0].clip(0)
+        usual = _FILL * np.minimum(np.where(outlook.pace > 0, spread, 0.0)[1:].sum(axis=0), spread[0])
+        each = self._weight[outlook.allowed].mean() if outlook.allowed.any() else 0.0
+        self._worth: Floats = each / usual.clip(outlook.least, outlook.most).clip(TINY) * (outlook.most > 0)
+        self._window = max(8, 2 * int((outlook.most > 0).sum()))
+        self._walks: dict[Order, Walk] = {}
+        #: all finished ones, by their order
+        self.finished: dict[Order, Walk] = {}
+        self.lp_count = 0
+        for reach in (1.0, 0.3):
+            start = self._step(start, 0, reach, self._worth)
+        self.root = self._judged(start)
+
+    def _step(self, slate: Slate, since: int, reach: float, worth: Floats | None) -> Slate:
+        self._effort.count_lp()
+        self.lp_count += 1
+        return self.sizing.step(slate, since, self._kept, reach, worth)
+
+    def _judged(self, slate: Slate, finished: bool = False) -> Walk:
+        outlook, first = self.outlook, len(self.sizing.firm)
+        pairs, inside = (slate.product[first - 1 : -1], slate.product[first:]), self.inside(slate)[first:]
+        score = slate.risk + self._weight[pairs] @ np.where(inside, 1.0, self._params.later_interface)
+        if (same := self.sizing.in_common(slate)) < len(slate):
+            score += _CHANGED * self._params.interface * (len(self.sizing.proposed) - same)
+        if finished:
+            score += max(0.0, outlook.end - slate.begins[-1]) * self._worth.mean()
+            score += max(0.0, outlook.horizon - slate.begins[-1]) * self._params.breach
+        else:
+            score += self._worth @ (outlook.needed - self.sizing.totals(slate)[0]).clip(0)
+            score += self._worth.mean() / 2 * max(0.0, outlook.end - slate.begins[-1])
+        return Walk(slate, float(score), float(outlook.cost[pairs] @ inside))
+
+    def inside(self, slate: Slate) -> Bools:
+        """By batch: it begins within the horizon."""
+        return np.less(slate.begins[:-1], self.outlook.horizon - 1e-6)
+
+    def pheromone(self) -> SlatePheromone:
+        """With none laid yet."""
+        return SlatePheromone(self.outlook, self._params)
+
+    def cost(self, position: Walk) -> tuple[float, float]:
+        """No slate is illegal before it is timed."""
+        return 0.0, position.score
+
+    def _next(self, walk: Walk, odds: Floats, count: int, rng: np.random.Generator) -> list[int]:
+        """Some of the products that may follow. One is the likelier the sooner it runs out, or opens the way to one."""
+        outlook, slate = self.outlook, walk.slate
+        last, now = slate.product[-1], slate.begins[-1]
+        had = self.sizing.totals(slate)[:, :, None]
+        runs_out = outlook.step * (np.maximum(outlook.need.value, outlook.due.value) <= had).sum(axis=2)
+        spare = (runs_out - outlook.line.position[:, None] / outlook.even).min(axis=0) - now
+        through = spare - (outlook.least[:, None] + outlook.between) / outlook.even
+        spare = np.minimum(spare, np.where(outlook.allowed, through, np.inf).min(axis=1) + _PLACE_H)
+        chance = (
+            odds[int(now / _PLACE_H), last] / (spare.clip(0) + _PLACE_H) / (self._weight[last] + self._params.interface)
+        )
+        ranks = np.argsort(rng.exponential(size=len(chance)) / chance)
+        return [p for p in ranks.tolist() if outlook.allowed[last, p]][:count]
+
+    def _longer(self, walk: Walk, product: int) -> Walk:
+        if (order := (*walk.order, product)) not in self._walks:
+            slate = self.sizing.extended(walk.slate, product)
+            self._walks[order] = self._judged(self._step(slate, len(slate) - self._window, 0.7, self._worth))
+        return self._walks[order]
+
+    def _has_ended(self, walk: Walk) -> bool:
+        return bool(walk.slate.begins[-1] >= self.outlook.end - 1e-6)
+
+    def settled(self, slate: Slate, since: int = 0, reaches: Sequence[float] = (0.4, 0.15, 0.05)) -> Walk:
+        """A finished slate, sized for safety."""
+        for reach in reaches:
+            slate = self._step(slate, since, reach, None)
+        walk = self._judged(slate, finished=True)
+        self.finished[walk.order] = min(walk, self.finished.get(walk.order, walk), key=_score)
+        return walk
+
+    def scout(self, choices: Floats, rng: np.random.Generator, width: int | None = None) -> Walk | None:
+        """Walk from the start."""
+        band, ended, width = [self.root], [], width or self._params.band
+        while band:
+            ended += [walk for walk in band if self._has_ended(walk)]
+            width = 1 if self._effort.must_stop() else width
+            best = min((walk.score for walk in ended), default=np.inf)
+            band = [walk for walk in band if not self._has_ended(walk) and walk.score < best + self._params.interface]
+            tried = [self._longer(walk, p) for walk in band for p in self._next(walk, choices, self._params.tried, rng)]
+            ended += band * (not tried and not ended)
+            band = _spread(tried, width)
+        fresh = sorted(ended, key=_score)[:3]
+        return min((self.finished.get(walk.order) or self.settled(walk.slate) for walk in fresh), key=_score)
+
+    def follow(self, position: Walk, choices: Floats, rng: np.random.Generator) -> Walk | None:
+        """Change the order at one place after another, until that gains nothing more."""
+        idle = 0
+        while idle < self._params.idle_edits and not self._effort.must_stop():
+            rival = self._edited(position, choices, rng) or position
+            idle = 0 if rival.score < position.score - self._params.interface / 20 else idle + 1
+            position = min(position, rival, key=_score)
+        return position
+
+    def _edited(self, position: Walk, choices: Floats, rng: np.random.Generator) -> Walk | None:
+        slate, first = position.slate, len(self.root.slate)
+        edits = [edit for edit in self._edits(position.order, first) if edit[2] not in self.finished]
+        if not edits:
+            return None
+        odds = np.array([self._odds(slate, choices, *edit) for edit in edits])
+        start, end, order = edits[rng.choice(len(edits), p=odds / odds.sum())]
+        changed = Slate(
+            slate.product[:start], slate.head[: start + 1], slate.begins[: start + 1], slate.drawn[:, :start]
+        )
+        for product in order[start : len(order) - len(slate) + end]:
+            changed = self.sizing.extended(changed, product)
+        changed = Slate(
+            np.array(order),
+            np.append(changed.head, slate.head[end + 1 :] - slate.head[end] + changed.head[-1]),
+            np.append(changed.begins, slate.begins[end + 1 :] - slate.begins[end] + changed.begins[-1]),
+            np.column_stack([changed.drawn, slate.drawn[:, end:]]),
+        )
+        since = start - self._window
+        walk = self.settled(changed, since, (0.7,))
+        if walk.score < position.score + 3 * self._params.interface:
+            del self.finished[order]
+            return self.settled(walk.slate, since)
+        return None
+
+    def _edits(self, order: Order, first: int) -> Iterator[tuple[int, int, Order]]:
+        """Each allowed order that has up to two other products in place of up to three, with where those were."""
+        allowed, every = self.outlook.allowed, range(len(self.outlook.products))
+        parts: list[Order] = [(), *((p,) for p in every), *((p, q) for p in every for q in every if allowed[p, q])]
+        for start in range(first, len(order) + 1):
+            for end in range(start, min(start + 3, len(order)) + 1):
+                for part in parts:
+                    joined = (order[start - 1], *part, *order[end : end + 1])
+                    same = part[:1] == order[start:end][:1] or part[-1:] == order[start:end][-1:]
+                    if not same and all(allowed[pair] for pair in pairwise(joined)):
+                        yield start, end, order[:start] + part + order[end:]
+
+    def _odds(self, slate: Slate, choices: Floats, start: int, end: int, order: Order) -> float:
+        old, new = slate.product[start - 1 : end + 1], np.array(order[start - 1 : len(order) - len(slate) + end + 1])
+        saved = self._weight[old[:-1], old[1:]].sum() - self._weight[new[:-1], new[1:]].sum()
+        trail = choices[int(slate.begins[start] / _PLACE_H), new[:-1], new[1:]]
+        return float(
+            np.exp(np.clip(saved / self._params.interface, -3, 0.5)) * (trail.mean() if len(trail) else _FLOOR)
+        )
+
+
+def _score(walk: Walk) -> float:
+    return walk.score
+
+
+def _spread(walks: list[Walk], width: int) -> list[Walk]:
+    """The best, but not too many that stand at one product: a costly step that is still to come does not show."""
+    seen, ranked = dict[int, int](), []
+    for walk in sorted(walks, key=_score):
+        seen[walk.order[-1]] = count = seen.get(walk.order[-1], -1) + 1
+        ranked.append((walk.score + 0.1 * count / max(1, width / 4), walk))
+    return [walk for _, walk in sorted(ranked, key=lambda pair: pair[0])[:width]]

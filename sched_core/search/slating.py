@@ -1,0 +1,183 @@
+"""The course of the search where a plan adds batches: ants screen the slates, and the best few are timed in full."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sched_core.bounds.any_slate import slate_bound_m3
+from sched_core.case.case import Batch, InjectionRate, Offload
+from sched_core.case.figures import MET_WITHIN_M3, figure, m3
+from sched_core.case.plan import Plan
+from sched_core.model.chosen import Chosen
+from sched_core.model.effort import Effort
+from sched_core.model.outlook import Outlook
+from sched_core.replay.tanks import piped, tank_levels
+from sched_core.replay.verdict import replay
+from sched_core.search.colony import Colony
+from sched_core.search.objective import asked_m3
+from sched_core.search.params import Params
+from sched_core.search.planner import Planner, line_for
+from sched_core.search.proposals import Proposals
+from sched_core.search.slates import SlateAnts, Walk
+from sched_core.timing.sizing import Sizing
+
+_MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
+
+
+@dataclass
+class _Timed:
+    walk: Walk
+    search: Planner
+    goes_on: bool = False
+
+    @property
+    def deviation_m3(self) -> float:
+        return plan.total_deviation_m3 if (plan := self.search.effort.plan) else math.inf
+
+    @property
+    def cost(self) -> float:
+        return (plan.cost or 0.0) if (plan := self.search.effort.plan) else math.inf
+
+
+class SlatePlanner:
+    """``effort`` has the line with its firm batches alone. Each slate that is timed has an effort within that."""
+
+    def __init__(
+        self,
+        effort: Effort,
+        params: Params,
+        rows: tuple[Offload, ...] = (),
+        rates: tuple[InjectionRate, ...] = (),
+        batches: Sequence[Batch] = (),
+    ) -> None:
+        self.effort, self.params, self.case, effort.grace_s = effort, params, effort.line.case, 0.0
+        self._rows, self._rates, self._rng = rows, rates, effort.rng.spawn(1)[0]
+        self._sizing = Sizing(Outlook(effort.line, params.ahead_h))
+        self._proposals = Proposals(self._sizing, batches)
+        self._sizing.proposed = self._proposals.slate
+        self._same_m3 = max(MET_WITHIN_M3, params.same_deviation * asked_m3(self.case))
+        self._timed: list[_Timed] = []
+        self._kept: _Timed | None = None  # the slate in force, with what the horizon has gained
+
+    def search(self) -> None:
+        """The slate in force first. Others only for as long as the best misses something, or would cost much less."""
+        effort, params, sizing = self.effort, self.params, self._sizing
+        effort.raise_bound(slate_bound_m3(effort.line))
+        if (count := len(sizing.proposed)) > len(sizing.firm):
+            walk = self._screened(SlateAnts(sizing, sizing.proposed, count, effort, params), 0)
+            self._kept = self._time(walk, self._as_in_force(self._proposals.chosen(walk.slate, count)), True)
+        for attempt in range(params.slates_timed):
+            if self._timed and effort.must_stop():
+                break
+            walk = self._screened(
+                SlateAnts(sizing, sizing.firm, 0, effort, params), params.slate_rounds * (not attempt)
+            )
+            if self._kept and self._is_good(self._kept) and not self._gains(walk, self._kept.walk):
+                break
+            timed = self._time(walk, self._proposals.chosen(walk.slate), not attempt)
+            if self._is_good(timed) or (self._kept and self._is_good(self._kept)):
+                break
+            self._learn_from(timed)
+        if (best := self._best).goes_on:
+            best.search.go_on()
+        if any(station.reopenings for station in self.case.stations):
+            best.search = best.search.with_reopenings(effort.seconds_left + best.search.effort.seconds)
+
+    def _screened(self, ants: SlateAnts, rounds: int) -> Walk:
+        """The last slate that was timed is among those that followers start from."""
+        colony, self._money = Colony(ants, self.effort, self.params), ants.money
+        self.effort.allowance = 1.0 if self._timed else self.params.screening_share
+        colony.add(*(ants.settled(timed.walk.slate) for timed in self._timed[-1:]))
+        colony.add(ants.scout(ants.pheromone().choose(self._rng), self._rng))
+        colony.run(rounds, lambda _: False, self.params.interface / 10)
+        self.effort.allowance = 1.0
+        return colony.best
+
+    def _as_in_force(self, chosen: Chosen) -> Chosen:
+        """A plan in force that is still legal ends with the stocks that it was made for."""
+        case, rows = self.case, line_for(chosen.case, self._rows)[1]
+        if case.has_free_rate and not self._rates:
+            return chosen
+        if (result := replay(case, rows, self._rates, chosen.as_pumped(self._rates))).violations:
+            return chosen
+        got = piped(chosen.case, result.track, rows)
+        levels = (tank_levels(chosen.case, tank, got[tank.station, tank.product])[-1][1] for tank in case.tanks)
+        return replace(
+            chosen, tanks=tuple(replace(t, end_level_m3=m3) for t, m3 in zip(case.tanks, levels, strict=True))
+        )
+
+    def _time(self, walk: Walk, chosen: Chosen, near_in_force: bool) -> _Timed:
+        line, rows = line_for(chosen.case, self._rows * near_in_force, chosen)
+        self._timed.append(timed := _Timed(walk, Planner(self.effort.within(line, self._note), self.params)))
+        timed.goes_on = timed.search.begin(rows, self._rates * near_in_force)
+        return timed
+
+    def _note(self, plan: Plan) -> None:
+        if (plan := self._best.search.effort.plan or plan) is not self.effort.plan:
+            self.effort.note_plan(plan)
+
+    def _is_good(self, timed: _Timed) -> bool:
+        return timed.deviation_m3 <= self.effort.lower_bound_m3 + 2 * self._same_m3
+
+    def _gains(self, walk: Walk, kept: Walk) -> bool:
+        """Whether a slate is worth a change where the one in force misses no more."""
+        is_as_safe = walk.slate.risk < kept.slate.risk + self.params.interface
+        return is_as_safe and walk.merit < kept.merit - self.params.interface
+
+    def _learn_from(self, timed: _Timed) -> None:
+        """The screening keeps more in hand: everywhere, and above all where the timed plan is in trouble."""
+        best, wants, caution = timed.search.best, timed.search.line.wants, self._sizing.caution
+        caution *= _MORE_CAUTION
+        caution[[0, -1]] *= 1.0 if best.legal else _IN_TROUBLE
+        for trouble in nearest.troubles if (nearest := best.legal or best.nearest) else ():
+            if trouble.want is not None:
+                caution[wants.station[trouble.want], wants.product[trouble.want]] *= _IN_TROUBLE
+
+    @property
+    def _best(self) -> _Timed:
+        """By deviation, then the slate in force, and then by the days after the horizon and the cost."""
+        least_m3 = min(timed.deviation_m3 for timed in self._timed)
+        if math.isinf(least_m3):
+            return min(self._timed, key=lambda timed: one.score if (one := timed.search.best.nearest) else math.inf)
+
+        def merit(timed: _Timed) -> tuple[float, float]:
+            own = timed.walk.merit + self._money * (timed.cost - timed.walk.cost)
+            return round(own - self.params.interface * (timed is self._kept), 3), timed.deviation_m3
+
+        return min((timed for timed in self._timed if timed.deviation_m3 <= least_m3 + self._same_m3), key=merit)
+
+    @property
+    def timed(self) -> Planner | None:
+        """The search of the best slate."""
+        return self._best.search if self._timed else None
+
+    def plan(self) -> Plan | None:
+        """The best legal plan, if there is one."""
+        if self.timed is None or (plan := self.timed.plan()) is None:
+            return None
+        return self.effort.concluded(replace(plan, slate_change=self._why(plan)), plan.stop_reason)
+
+    def _why(self, plan: Plan) -> str | None:
+        if (change := self._proposals.first_change(plan.injections)) is None:
+            return None
+        (old, new), kept, best = change, self._kept, self._best
+        if self._proposals.refused or kept is None:
+            return self._proposals.refused
+        if best is kept:
+            if new is None:
+                return f"{old.batch} no longer begins within the horizon."
+            cause = (
+                "to cover what is pumped" if new.volume_m3 > old.volume_m3 else "to what the source is known to have"
+            )
+            return f"{old.batch}, which runs past the horizon, is sized {cause}."
+        if math.isinf(kept.deviation_m3):
+            nearest = kept.search.best.nearest
+            broken = kept.search.best.replayed(nearest.draft)[1].violations[:1] if nearest else ()
+            return "No legal plan was found with the batches as they were" + "".join(f": {one}" for one in broken) + "."
+        if (more_m3 := kept.deviation_m3 - plan.total_deviation_m3) > self._same_m3:
+            return f"With the batches as they were, the plan would miss {m3(more_m3)} more."
+        if self._money * (kept.cost - best.cost) > (kept.walk.merit - best.walk.merit) / 2:
+            return f"With the batches as they were, the interfaces would cost {figure(kept.cost - best.cost)} more."
+        return (
+            "With the batches as they were, the line and the tanks would not serve the days after the horizon as well."
+        )
