@@ -145,7 +145,7 @@ def changed(record: RunRecord) -> str:
     if record.previous_run_id is None:
         return "There is no earlier plan to compare with."
     if not record.changes:
-        return f"Changes since run {record.previous_run_id}: none."
+        return f"Changes since run {record.previous_run_id}: none{' in the operations' * bool(record.slate_changes)}."
     kinds = Counter(change.kind for change in record.changes)
     counts = ", ".join(f"{kinds[kind]} {kind}" for kind in ("new", "moved", "dropped") if kinds[kind])
     soon = [change for change in record.changes if first_felt(change) < record.as_of + SOON]

@@ -14,9 +14,10 @@ from sched_io.alerts.digest import MAX_ITEMS
 from sched_io.alerts.drafting import Editor
 from sched_io.database import Occasion, Told
 from sched_run.items import items_of
-from sched_run.results import DemandOutcome, Finding, RunRecord
+from sched_run.results import DemandOutcome, Finding, RunRecord, SlateChange
 from tests.alerts.webhook import TOKEN, running_webhook
 from tests.database.lines import HAND_PLAN, START, Site
+from tests.report.records import ROWS, SLATE, SLATED, record_of
 
 AS_OF = datetime(2026, 1, 12, tzinfo=UTC)
 OVER_DEMANDED = Finding("demand_exceeds_batch_input", "warning", "B05 is over-demanded.", batch="B05")
@@ -198,3 +199,15 @@ def test_an_unreadable_url_is_named_by_its_number(hook):
     with pytest.raises(InputError, match="alert URL 2") as refusal:
         channels(hook.url, f"nonesuch://{TOKEN}").check()
     assert TOKEN not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("kind", "is_news"), [("resized", True), ("added", False), ("firm", False)])
+def test_a_change_of_the_batches_is_news_unless_it_is_routine(kind, is_news):
+    change = SlateChange(kind, "P001", "petrol", None, 200, None, 150, "More is sold.")
+    title, body, _ = digest(record_of(SLATED, ROWS[:1], injections=SLATE, slate_changes=(change,)))
+    assert title == "Offtake, By hand: 1 proposed batch changed" * is_news
+    told = (
+        "- P001 (petrol), 200 m3, proposed: Mon 1 Jun 10:00 to 15:00. To make: 100 m3, the first in the tank by Mon",
+        "- P001 (petrol) resized from 150 to 200 m3: More is sold.",
+    )
+    assert [line in body for line in told] == [is_news] * 2

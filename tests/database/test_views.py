@@ -6,9 +6,10 @@ from datetime import datetime
 import pytest
 
 from sched_core import Demand, InjectionRate, Offload, Tank
+from sched_run.results import SlateChange
 from tests.carry.sites import DailySite
 from tests.database.lines import HAND, HAND_PLAN, Site, at, from_hour
-from tests.report.records import POOLED, POOLED_PLAN, PUMPED
+from tests.report.records import POOLED, POOLED_PLAN, PUMPED, ROWS, SLATE, SLATED, record_of
 
 # B would like 200 m3 more of Y than it gets, and some X and Z. Z outlasts the plan.
 # Hour 0 is 08:00 on the line's clocks.
@@ -41,6 +42,12 @@ def test_the_views_of_a_plan(database_url):
         ("Y", 800, -200),
         ("Z", 0, -50),
     ]
+    assert current("bi_batches", "position, batch, volume_m3, start_h, end_h", "is_firm") == [
+        (1, "X", 1000, 0, 10),
+        (2, "Y", 4000, 10, 50),
+        (3, "Z", 5000, 50, 100),
+    ]
+    assert (current("bi_runs", "cost", order="1"), current("bi_costs", "kind, cost")) == ([(None,)], [])
     assert current("bi_quality_alerts", "station", "check_name = 'tank_runs_dry'", "1") == [("A",)]
     assert current("bi_interface_arrivals", "arrival_h, station, previous_batch", "batch = 'Y' AND changes_family") == [
         (10, "S", "X"),
@@ -130,3 +137,25 @@ def test_pressures_power_and_interfaces(database_url):
     # At one flow an interface grows with the root of the distance.
     growing = [None, *(pytest.approx(mixed * (n / 3) ** 0.5) for n in (1, 2, 3))]
     assert [m3 for (m3,) in site.sql("SELECT interface_m3 FROM bi_interface_arrivals ORDER BY arrival_h")] == growing
+
+
+def test_the_views_of_a_plan_that_chose_its_batches(database_url):
+    site = Site(database_url, SLATED)
+    change = SlateChange("resized", "P001", "petrol", site.at(2), 200, None, 150, "More is sold.")
+    record = record_of(SLATED, ROWS[:1], injections=SLATE, slate_changes=(change,))
+    site.db.publish(site.db.start_run(site.line, site.at(0)), record, site.check().state)
+    columns = "batch, is_firm, volume_m3, end_h, pumped_m3, to_make_m3, previous_product, interface_cost"
+    assert site.sql(f"SELECT {columns} FROM bi_batches WHERE is_current ORDER BY position") == [
+        ("B", True, 100, 2, 100, 0, "petrol", None),
+        ("P001", False, 200, 7, 200, 100, "diesel", 70),
+        ("P002", False, 300, None, 150, 0, "petrol", 30),
+    ]
+    [times] = site.sql("SELECT first_in_tank_at, all_in_tank_local FROM bi_batches WHERE to_make_m3 > 0")
+    assert [*map(instant, times)] == [site.at(3), datetime(2026, 6, 1, 14)]
+    assert site.sql("SELECT kind, c.cost, r.cost FROM bi_costs c JOIN bi_runs r USING (run_id)") == [
+        ("interfaces", 100, 100)
+    ]
+    assert site.sql("SELECT kind, batch, previous_volume_m3, reason FROM bi_slate_changes") == [
+        ("resized", "P001", 150, "More is sold.")
+    ]
+    assert site.sql("SELECT DISTINCT batch FROM bi_injection_plan ORDER BY 1") == [("B",), ("P001",), ("P002",)]

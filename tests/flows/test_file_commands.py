@@ -15,7 +15,7 @@ from sched_io.files import read_plan, write_case
 from tests.core.lines import pumped
 from tests.database.lines import HAND, Site
 from tests.flows.helpers import HOSTILE_NAMES, OFFTAKE, case_file, too_narrow, with_hostile_names
-from tests.report.records import POOLED
+from tests.report.records import POOLED, ROWS, SLATE, SLATED, record_of
 from tests.samples import CASE_PATHS, sample
 
 
@@ -171,3 +171,42 @@ def test_an_exported_workbook_with_the_sources_sheet_goes_back_through_verify_an
 def test_every_command_has_help_and_is_in_the_manual(offtake, command):
     assert f"Usage: offtake {command}" in offtake(*command.split(), "--help").out
     assert f"offtake {command}" in (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
+
+
+def test_solve_prints_the_programme_and_writes_the_batches_and_their_cost(offtake):
+    write_case(SLATED, "case.json")
+    output, plan = offtake("solve", "case.json", "--out", "plan.json").out, read_plan(Path("plan.json"))
+    judged = replay(SLATED, plan.offloads, plan.injection_rates, plan.injections)
+    assert (judged.violations, plan.cost) == ((), 100)  # the petrol does not last to the horizon
+    assert f"P001 petrol {plan.injections[1].volume_m3:.0f} proposed 2.00" in " ".join(output.split())
+    assert "Cost: 100." in output
+    verified = offtake("verify", "case.json", "plan.json").out
+    assert "plan.json is legal." in verified
+    assert verified.count("2 added") == verified.count("Cost: 100.") == 2
+
+
+@pytest.mark.parametrize(
+    ("batches", "status", "told"),
+    [
+        (",petrol,100\n,diesel,100\n,petrol,150", 0, ["is legal", "This plan: Total deviation 0 m3. Cost: 170."]),
+        ("B,diesel,100\nP1,diesel,120\nP2,petrol,250", 2, ["(batch_step", "(same_product", "In all 2 added 370 70"]),
+        ("B,diesel,150\nP1,petrol,300", 2, ["B: the firm batch in this place is B, 100 m3 of diesel (firm_batch)"]),
+        ("P1,petrol,200", 2, ["they hold 300 m3, and the line pumps at least 450 m3", "add 150 m3"]),
+    ],
+)
+def test_verify_times_a_slate_and_sets_it_beside_offtakes(offtake, monkeypatch, batches, status, told):
+    ours = record_of(SLATED, ROWS[:1], injections=SLATE).plan
+    monkeypatch.setattr("sched_core.solve", lambda case, **_: ours if case.batch_sizes else solve(case))
+    write_case(SLATED, "case.json")
+    Path("slate.csv").write_text(f"Batch,Product,Volume (m3)\n{batches}\n")
+    output = " ".join(offtake("verify", "case.json", "slate.csv", status=status).out.split())
+    assert [part for part in (*told, "2 added 500 100") if part not in output] == []
+
+
+def test_verify_slows_the_line_so_that_a_short_slate_lasts(offtake):
+    """The terminal wants more than there is by hour 5, which a line that may stop would rush to it."""
+    wants = (ProductDemand("End", "petrol", 400, latest_h=5),)
+    case = replace(SLATED, injection_rates=(InjectionRate(0, None, 20, 80),), tanks=(), receipts=(), demands=())
+    write_case(replace(case, product_demands=wants), "case.json")
+    Path("slate.json").write_text('{"injections": [{"product": "petrol", "volume_m3": 150}]}')
+    assert "slate.json is legal." in offtake("verify", "case.json", "slate.json").out

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from sched_core import replay
+from sched_core import Batch, replay
 from sched_io.database import Database, migrate, schema
 from sched_io.database.connection import Connector
 from sched_io.files import case_to_dict, plan_to_dict, read_case, read_plan
@@ -80,6 +80,16 @@ def test_its_views_only_gain_columns_at_the_end(release, tmp_path):
     assert before["bi_offloading_plan"]
     for view, rows in before.items():
         assert [new[: len(old)] for old, new in zip(rows, after[view], strict=True)] == rows
+
+
+def test_a_plan_in_force_gains_its_batches(tmp_path):
+    engine = restored(SECOND, tmp_path / "old.db")
+    (database := Database(str(engine.url))).upgrade()
+    with engine.connect() as connection:
+        for line in ("hand", "stock", "pressure"):
+            query = "SELECT batch, product, volume_m3 FROM bi_batches WHERE is_current AND is_firm AND line = ?"
+            found = connection.exec_driver_sql(f"{query} ORDER BY position", (line,))
+            assert tuple(Batch(*row) for row in found) == database.current_run(line).case.injections
 
 
 def copy_database(release, database_url, tmp_path):
