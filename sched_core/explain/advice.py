@@ -69,11 +69,11 @@ def what_to_inject(case: Case, plan: Plan, time_limit_s: float | None = None) ->
         The largest shortage first. A product that an earlier cure mends too has none of its own.
     """
     deadline = time.perf_counter() + (math.inf if time_limit_s is None else time_limit_s)
-    evidence, found = Evidence(case, plan.offloads, plan.injection_rates), list[Cure]()
+    evidence, found = Evidence(case, plan.offloads, plan.injection_rates, plan.injections), list[Cure]()
     while waiting := [ask for ask in _short(evidence) if all(ask.product != cure.product for cure in found)]:
         trials = Trials(evidence, (deadline - time.perf_counter()) / len({a.product for a in waiting}), _MOST_TRIALS)
         found.append(_advice(trials, [ask for ask in waiting if ask.product == waiting[0].product], found))
-        evidence = trials.solved.get(found[-1].applied_to(evidence.case)) or evidence
+        evidence = trials.solved.get(found[-1].applied_to(evidence.given)) or evidence
     return tuple(found)
 
 
@@ -93,7 +93,7 @@ def _top_m3h(case: Case) -> float:
 
 def _advice(trials: Trials, asks: list[Ask], earlier: list[Cure]) -> Cure:
     """The cure for the shortages of one product, or why there is none."""
-    case, product, short_m3 = trials.before.case, asks[0].product, -sum(ask.gap_m3 for ask in asks)
+    case, product, short_m3 = trials.before.given, asks[0].product, -sum(ask.gap_m3 for ask in asks)
     cured = [cure.product for cure in earlier if cure.batch]
     told = f"{product} is {m3(short_m3)} short" + (f", after the change for {join(cured)}" if cured else "")
     fresh_h = trials.before.supplies.pumping.soonest(trials.before.line.position)
@@ -105,6 +105,8 @@ def _advice(trials: Trials, asks: list[Ask], earlier: list[Cure]) -> Cure:
     why = "No change to the injections in proportion to that was found to cure it"
     if not reached:
         why = f"No injection helps, as nothing that goes in from now on can reach {asks[0].station} in time"
+    elif any(size.product == product for size in case.batch_sizes):
+        why = "The plan chooses its batches itself, and no change to the firm ones was found to cure it"
     elif all(batch.product != product for batch in case.injections):
         why = f"The injections hold no batch of it; add one, early enough to reach {reached[0].station} in time"
     elif trials.cut_short or time.perf_counter() >= trials.deadline:
@@ -116,7 +118,7 @@ class _Changes:
     """The changes to the injections that could cure some shortages of one product, the worst of which comes first."""
 
     def __init__(self, trials: Trials, asks: list[Ask]) -> None:
-        self.trials, self.evidence, self.case, self.ask = trials, trials.before, trials.before.case, asks[0]
+        self.trials, self.evidence, self.case, self.ask = trials, trials.before, trials.before.given, asks[0]
         self.short_m3 = -sum(ask.gap_m3 for ask in asks)
         self.step_m3 = 10.0 ** math.ceil(math.log10(10 * self.evidence.met_within_m3))
 
@@ -140,7 +142,7 @@ class _Changes:
         own = [batch for batch in case.injections if batch.product == ask.product]
         others = [batch.batch for batch in case.injections if batch.product != ask.product]
         # More of a batch is of use only if the station is through with it in time, or if the source runs out.
-        through_m3 = all_m3 if all_m3 > 0.99 * case.supply_m3 else self._pumped_m3(ask.closes) - place_m3
+        through_m3 = all_m3 if all_m3 > 0.99 * self.evidence.case.supply_m3 else self._pumped_m3(ask.closes) - place_m3
         used_up = [b.batch for b in reversed(own) if b.volume_m3 - heads[b.batch] <= 1.01 * through_m3]
         more = [Cure(ask.product, self.short_m3, "", batch, self.short_m3) for batch in used_up[:2]]
         yield from more
@@ -188,6 +190,8 @@ class _Changes:
         return sum(s.flows_m3h[0] * (min(s.end_h, hour) - s.start_h) for s in stretches if s.start_h < hour)
 
     def _bound_m3(self, case: Case) -> float:
+        if case.batch_sizes:  # the LP knows only given batches
+            return 0.0
         return least_missed_m3(Line(case), self.evidence.due, [True] * len(case.wants))
 
     def _left_m3(self, case: Case) -> float:

@@ -1,6 +1,6 @@
 """The most that a demand by batch can get, and the rule that keeps it there. No search is needed.
 
-The ceilings take it that no station draws more than it asks for.
+The ceilings take it that no station draws more than it asks for. They hold whatever batches a plan adds.
 """
 
 from collections import defaultdict
@@ -13,6 +13,7 @@ from sched_core.bounds.arrivals import Arrivals, arrival_windows, most_drawn
 from sched_core.case.case import Demand
 from sched_core.case.figures import figure, m3
 from sched_core.case.times import moment
+from sched_core.explain.additions import ANY, drawn_by_all
 from sched_core.model.arrays import TINY, Floats
 from sched_core.model.line import Line
 from sched_core.replay.tanks import pace_m3h
@@ -28,9 +29,11 @@ class Ceiling(NamedTuple):
 
 def demand_ceilings(line: Line, planned_m3: Mapping[tuple[str, str], float] | None = None) -> dict[Demand, Ceiling]:
     """For each demand of more than nothing. Earlier batches fill a tank as far as they can, or are planned to."""
+    line = Line(drawn_by_all(line.case)) if line.case.batch_sizes else line
+    asked = (demand for demand in line.case.demands if demand.volume_m3 and demand.batch != ANY)
     most, stored_m3, found = most_drawn(line, 0.0), defaultdict[tuple[str, str], float](float), {}
     arrivals = arrival_windows(line, np.zeros(len(most)), most)
-    for demand in sorted((d for d in line.case.demands if d.volume_m3), key=lambda d: line.batch_index[d.batch]):
+    for demand in sorted(asked, key=lambda d: line.batch_index[d.batch]):
         tank, asks = (demand.station, line.case.product_of[demand.batch]), f"asks for {m3(demand.total_m3)}"
         at_most_m3, rule, why = _ceiling(arrivals, demand, stored_m3[tank])
         found[demand] = Ceiling(at_most_m3, rule, f"{demand.station} {asks} of {demand.batch}, but {why}")

@@ -8,8 +8,10 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from sched_core.case.case import Case, Demand, InjectionRate, ProductDemand, Tank, Want
+from sched_core.case.case import Batch, Case, Demand, InjectionRate, ProductDemand, Tank, Want
 from sched_core.case.plan import Offload, operations
+from sched_core.case.slate import with_slate
+from sched_core.explain.additions import open_ended
 from sched_core.explain.ceilings import Ceiling, demand_ceilings
 from sched_core.explain.supplies import Supplies
 from sched_core.model.limits import rounding_m3
@@ -60,13 +62,24 @@ class Ask:
 
 
 class Evidence:
-    """A case, a plan, its replay, and an `Ask` for each want."""
+    """A case, a plan, its replay, and an `Ask` for each want.
 
-    def __init__(self, case: Case, offloads: tuple[Offload, ...], rates: Iterable[InjectionRate] | None) -> None:
+    ``case`` and ``line`` have the plan's batches, for what it is seen to do. Proofs and trials begin from ``given``.
+    """
+
+    def __init__(
+        self,
+        given: Case,
+        offloads: tuple[Offload, ...],
+        rates: Iterable[InjectionRate] | None,
+        injections: Iterable[Batch] | None = None,
+    ) -> None:
+        self.given, self.injections = given, tuple(injections or ())
+        case = with_slate(given, self.injections)
         self.case, self.offloads, self.line = case, offloads, Line(case)
-        self.supplies = Supplies(self.line)
+        self.supplies = Supplies(Line(open_ended(given)) if given.batch_sizes else self.line)
         self.limits, self.met_within_m3 = self.line.limits, self.line.tolerance * self.line.unit_m3
-        self.rows, result = operations(offloads), replay(case, offloads, rates)
+        self.rows, result = operations(offloads), replay(given, offloads, rates, self.injections)
         self.total_deviation_m3 = result.total_deviation_m3
         self.planned, self.oil = result.offloaded_m3, result.track
         #: by station and product
@@ -134,7 +147,7 @@ class Evidence:
     @cached_property
     def ceilings(self) -> dict[Demand, Ceiling]:
         """Of the demands by batch, with their tanks as this plan fills them."""
-        return demand_ceilings(self.line, self.planned)
+        return demand_ceilings(self.supplies.line, self.planned)
 
     def arrival_h(self, i: int, batch: str) -> float:
         """When a batch is first at a station. Infinite if that is not within the horizon."""
@@ -166,7 +179,9 @@ class Evidence:
         return max((a + (b - a) * p / (p - q) for (a, p), (b, q) in pairwise(corners) if p >= 0 > q), default=0.0)
 
     def still_to_come_m3(self, ask: Ask) -> float:
-        """How much of its batches has not reached the station at the horizon."""
+        """How much of its batches has not reached the station at the horizon. Infinite if more may be added."""
+        if self.supplies.may_be_added[ask.number]:
+            return math.inf
         place, front, to_come = self.case.stations[ask.i].position_m3, self.case.stations[-1].position_m3, 0.0
         for part in self.oil.linefill + self.oil.injections:
             if part.batch in ask.batches:

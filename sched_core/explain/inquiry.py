@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from sched_core.case.case import Case, Closing, Demand, InjectionRate, Overflow, ProductDemand, Tank
+from sched_core.case.case import Batch, Case, Closing, Demand, InjectionRate, Overflow, ProductDemand, Tank
 from sched_core.case.checks import check_case
 from sched_core.case.figures import m3
 from sched_core.case.plan import Offload, draws, pauses_of
@@ -60,6 +60,7 @@ def explain(
     offloads: Iterable[Offload],
     injection_rates: Iterable[InjectionRate] | None = None,
     time_limit_s: float | None = 0.0,
+    injections: Iterable[Batch] | None = None,
 ) -> tuple[Deviation, ...]:
     """Say what a legal plan does with each demand and each stock, and why where it does not meet it.
 
@@ -73,6 +74,8 @@ def explain(
         The plan's injection rates. Default: the case's.
     time_limit_s
         Seconds for checking causes that are not proved, by solving the case without each. None is no limit.
+    injections
+        The plan's batches, where the case has ``batch_sizes``. A cause is then proved only if it holds for any.
 
     Returns
     -------
@@ -80,7 +83,7 @@ def explain(
         One for each of the case's ``wants``: the demands by batch, those by product, and the tanks' wants.
     """
     check_case(case)
-    evidence = Evidence(case, tuple(offloads), injection_rates)
+    evidence = Evidence(case, tuple(offloads), injection_rates, injections)
     trials = Trials(evidence, time_limit_s, _MOST_TRIALS)
     missed = sorted(filter(evidence.missed, evidence.asks), key=lambda ask: ask.gap_m3)
     causes = {ask.number: _cause(evidence, ask, trials) for ask in missed}
@@ -155,7 +158,7 @@ def _tried(trials: Trials, ask: Ask) -> tuple[Cause, float]:
     """The suspect without which most of a shortage goes, with that share. Else the first that is not cleared, and 0."""
     found = []
     for cause in suspects(trials.before, ask):
-        case = without(trials.before.case, cause.reason, ask)
+        case = without(trials.before.given, cause.reason, ask)
         gain = trials.gain(case, ask) if case else None
         if cause.evident if gain is None else gain >= _A_PART:
             found.append((cause, gain or 0.0))
@@ -172,7 +175,7 @@ def _reopened(trials: Trials, ask: Ask) -> str:
     idle_h = sum(b - a for stretch, a, b in pieces if all(row.station != name for row in stretch.drawing))
     if idle_h * (case.stations[i].max_rate_m3h or 0.0) < -ask.gap_m3:
         return ""
-    eased = without(case, "operation_finished", ask) or case
+    eased = without(evidence.given, "operation_finished", ask) or evidence.given
     after = trials.solved[eased] if (trials.gain(eased, ask) or 0.0) >= CURED else None
     for batch in ask.batches:
         if after and len(draws(after.rows.get((name, batch), ()), pauses_of(case, name))) > case.draws_left(

@@ -10,6 +10,7 @@ from sched_core.case.figures import figure, m3
 from sched_core.case.times import moment
 from sched_core.case.wording import join
 from sched_core.explain.evidence import TIGHT, Ask, Cause, Evidence, Piece
+from sched_core.explain.supplies import first_hours
 from sched_core.replay.hydraulics.profile import bottleneck
 from sched_core.replay.tanks import book_levels, tank_levels
 from sched_core.replay.tracking import Stretch, max_flow_m3h
@@ -84,7 +85,7 @@ def _late(evidence: Evidence, ask: Ask) -> Iterator[Cause]:
     """A batch that could have served it sooner has yet to arrive or to pass when its time is up."""
     case, order = evidence.case, evidence.line.batch_index
     before = [(s, s.start_h, min(s.end_h, ask.closes)) for s in evidence.oil.stretches if s.start_h < ask.closes]
-    for batch, soonest_h in evidence.supplies.first_hours(ask.i, ask.product).items():
+    for batch, soonest_h in first_hours(evidence.line, ask.i, ask.product).items():
         if batch in ask.batches and soonest_h < ask.closes and order[batch] >= order[before[-1][0].passing[ask.i]]:
             hour, running = evidence.arrival_h(ask.i, batch), (piece for piece in before if piece[0].flows_m3h[0])
             is_late = hour > max(ask.opens, soonest_h)

@@ -9,6 +9,7 @@ from sched_core.case.case import Demand, Overflow, Tank
 from sched_core.case.figures import m3
 from sched_core.case.times import moment
 from sched_core.explain.evidence import Ask, Cause, Evidence
+from sched_core.explain.supplies import first_hours
 from sched_core.replay.tanks import received_m3
 
 _WORTH_WAITING = 0.1  #: of a shortage: if less is still to come, the horizon is not its cause
@@ -57,10 +58,12 @@ def _of_product(evidence: Evidence, ask: Ask) -> Iterator[Proof]:
 
 
 def _next_batch(evidence: Evidence, ask: Ask) -> str:
-    for batch, hour in evidence.supplies.first_hours(ask.i, ask.product).items():
+    for batch, hour in first_hours(evidence.supplies.line, ask.i, ask.product).items():
         if hour > ask.opens:
             when = f"before {moment(evidence.case, hour)}" if hour < math.inf else "within the horizon"
             return f"The next batch of it, {batch}, cannot reach {ask.station} {when}"
+    if evidence.given.batch_sizes:
+        return "No batch that is added can come in time"
     return f"The injections hold no later batch of {ask.product}"
 
 
@@ -83,6 +86,8 @@ def beyond_horizon(evidence: Evidence, ask: Ask, proof: Proof | None) -> Cause |
 
 def forced_surplus(evidence: Evidence, ask: Ask) -> str | None:
     """Why any plan delivers too much of the product, or of all products, if that is most of this plan's surplus."""
+    if evidence.given.batch_sizes:  # the LP on volumes knows only these batches
+        return None
     why = "with all of the injections pumped" if evidence.case.pump_all else "at the rates that the source may pump"
     for product, share in ((ask.product, 0.5), ("", 0.9)):
         counted = [product in ("", one.product) and not isinstance(one.want, Tank) for one in evidence.asks]
@@ -95,11 +100,13 @@ def forced_surplus(evidence: Evidence, ask: Ask) -> str | None:
 def at_the_source(evidence: Evidence, ask: Ask) -> Cause:
     """Why a tank at the source is too full, or too low."""
     own, lack_m3 = [one.number == ask.number for one in evidence.asks], -ask.gap_m3
-    is_proved = least_missed_m3(evidence.line, own, [False] * len(own)) + evidence.lost_m3(ask) > 0.9 * lack_m3
+    forced_m3 = 0.0 if evidence.given.batch_sizes else least_missed_m3(evidence.line, own, [False] * len(own))
+    is_proved = forced_m3 + evidence.lost_m3(ask) > 0.9 * lack_m3
     pumps = f"By {moment(evidence.case, ask.closes)} the line pumps {m3(received_m3(ask.rows, 0.0, ask.closes))} of it"
     why = "and cannot pump {}" if is_proved else "and no plan was found that pumps {} without failing others"
     if isinstance(ask.want, Overflow):
-        remedy = f"Put off {m3(lack_m3)} of its receipts, or bring a batch of it forward"
+        remedy = f"Put off {m3(lack_m3)} of its receipts"
+        remedy += ", or bring a batch of it forward" * (not evidence.given.batch_sizes)
         return Cause("too_little_pumped", is_proved, f"{pumps}, {why.format('enough')}. {remedy}")
     remedy = f"Add {m3(lack_m3)} to its receipts, in time to be ready then"
     return Cause("source_stock", is_proved, f"{pumps}, {why.format('so much less')}. {remedy}")

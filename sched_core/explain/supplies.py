@@ -2,12 +2,14 @@
 
 Oil is known by its place at hour 0, which is negative if it is still to be injected. No oil moves faster than the
 source pumps, so each want can only be served from one *reach* of places. Wants whose reaches all lie between two places
-cannot get more than there is of their product between those.
+cannot get more than there is of their product between those. What a plan may add counts as any product that can be
+there, as far as the source has it.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +18,21 @@ from sched_core.case.case import Case, Demand, ProductDemand, Tank, Want
 from sched_core.case.figures import MET_WITHIN_M3, m3
 from sched_core.case.times import moment
 from sched_core.case.wording import join
+from sched_core.explain.additions import left_at_source_m3, open_ended, shortest_way
 from sched_core.model.arrays import TINY, Bools, Floats, Ints
 from sched_core.model.line import Line
 
 ALL_PRODUCTS = "all products"
 
 _NAMED = 4  #: stations in a sentence
+_LOOKS = 120  #: places among the added batches up to which the source's stock is held against the wants
+
+
+class Added(NamedTuple):
+    """What may be added of a product: all behind a place, or as much of that as the source has."""
+
+    head_m3: float
+    from_stock: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,7 @@ class Supplies:
     """A line's wants with their reaches, in m3."""
 
     def __init__(self, line: Line) -> None:
+        line = Line(open_ended(line.case)) if line.case.batch_sizes else line
         self.line, self.case, self.pumping = line, line.case, Pumping(line)
         case, wants, unit = line.case, line.case.wants, line.unit_m3
         self.heads = line.head * unit
@@ -86,8 +98,9 @@ class Supplies:
             self.place - self._most_m3(self.due),
             self.place - share * self.pumping.least(self.opens) * unit,
         )
+        self.may_be_added: Bools = np.isin(self.product, [size.product for size in case.batch_sizes]) & ~self.by_batch
         #: a batch that is not yet listed could still come in time
-        self.far_off: Bools = (low < self.tails[-1]) & np.isfinite(self.due) & ~self.by_batch
+        self.far_off: Bools = (low < self.tails[-1]) & (np.isfinite(self.due) & ~self.by_batch | self.may_be_added)
         self.low = low.clip(self.tails[-1])
         for n, j in enumerate(line.batch_index[demand.batch] for demand in case.demands):
             self.low[n], self.high[n] = max(self.low[n], self.tails[j]), min(self.high[n], self.heads[j])
@@ -117,12 +130,20 @@ class Supplies:
         need: Floats = (tanks.keep[t] - np.minimum(lowest, tanks.low.at(t, hours)) - wants.lost[w]).clip(0)
         return need
 
-    def tightest(self, product: str, with_want: int | None = None) -> Supply | None:
+    def added(self, product: str) -> Added:
+        """What any slate is held to."""
+        if not self.case.batch_sizes:
+            return Added(-math.inf, from_stock=False)
+        return Added(float(self.heads[-1]) - shortest_way(self.case, product)[0])
+
+    def tightest(self, product: str, with_want: int | None = None, added: Added | None = None) -> Supply | None:
         """The wants that overask a product most, if any are by product or from stock. Of equal groups, the smallest."""
         own = np.flatnonzero((self.product == product) & ~self.far_off)
         if (self.by_batch | (self.station == 0))[own].all():
             return None
-        lows = np.unique(np.append(self.low[own], self.heads[self.products == product]))[::-1]
+        head_m3, from_stock = added or self.added(product)
+        more = np.linspace(head_m3, self.tails[-1], _LOOKS) if head_m3 > self.tails[-1] else np.zeros(0)
+        lows = np.unique(np.concatenate([self.low[own], self.heads[self.products == product], more]))[::-1]
         until = self.pumping.soonest((self.place[own] - lows[:, None]) / self.line.unit_m3 + 2 * TINY)
         hours = np.where(self.stock[own], np.minimum(until, self.case.horizon_h), self.due[own])
         needs = self._needs(hours, own) * (self.stock[own] | (self.low[own] >= lows[:, None]))
@@ -131,6 +152,10 @@ class Supplies:
         for high in np.unique(self.high[own]):
             sizes = (np.minimum(self.heads, high) - np.maximum(self.tails, lows[:, None])).clip(0)
             counted, there = needs * (self.high[own] <= high), sizes @ (self.products == product)
+            if len(more):
+                room = (min(head_m3, high) - lows).clip(0)
+                leaves_h = np.where(counted > 0, hours - self.place[own] / self.line.unit_m3, 0.0).max(axis=1)
+                there += np.minimum(room, left_at_source_m3(self.case, product, leaves_h)) if from_stock else room
             excess = np.where(counted[:, key].any(axis=1), (counted.sum(axis=1) - there).round(6), -np.inf)
             if excess[n := int(excess.argmax())] > (best[0] if best else -np.inf):
                 best = excess[n], counted[n], hours[n], there[n]
@@ -184,8 +209,9 @@ class Supplies:
                 found[batch] = Supply(str(self.products[j]), names, float(asked[last]), float(there[last]), told)
         return found
 
-    def first_hours(self, i: int, product: str) -> dict[str, float]:
-        """For each batch of a product that is still to pass a station: when it can be there at the soonest."""
-        hours = self.pumping.soonest(self.line.position[i] - self.line.head)
-        to_pass = (self.products == product) & (self.tails < self.case.stations[i].position_m3)
-        return {batch: float(hours[j]) for batch, j in self.line.batch_index.items() if to_pass[j]}
+
+def first_hours(line: Line, i: int, product: str) -> dict[str, float]:
+    """For each batch of a product that is still to pass a station: when it can be there at the soonest."""
+    hours, tails = Pumping(line).soonest(line.position[i] - line.head), np.append(line.head[1:], -np.inf)
+    own = ((batch, j) for batch, j in line.batch_index.items() if line.case.product_of[batch] == product)
+    return {batch: float(hours[j]) for batch, j in own if tails[j] < line.position[i]}

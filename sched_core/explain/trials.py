@@ -8,6 +8,7 @@ from typing import Any
 from sched_core.case.case import Case
 from sched_core.case.errors import InputError, NoPlanError
 from sched_core.case.plan import Progress
+from sched_core.explain.additions import open_ended
 from sched_core.explain.evidence import Ask, Evidence
 from sched_core.search.solver import solve
 
@@ -43,7 +44,7 @@ class Trials:
 
         def watch(progress: Progress) -> None:
             if (plan := progress.plan) and not cured and plan.total_deviation_m3 < before.total_deviation_m3:
-                after = Evidence(case, plan.offloads, plan.injection_rates)
+                after = Evidence(case, plan.offloads, plan.injection_rates, plan.injections)
                 cured.extend([after] * (_gain(before, after, ask) >= _WHOLE))
 
         try:
@@ -61,7 +62,7 @@ class Trials:
             raise KeyboardInterrupt  # the search has caught it, but it is meant for the caller
         if plan.stop_reason in ("time_limit", "interrupted"):
             self.cut_short.add(case)
-        return cured[0] if cured else Evidence(case, plan.offloads, plan.injection_rates)
+        return cured[0] if cured else Evidence(case, plan.offloads, plan.injection_rates, plan.injections)
 
 
 def _gain(before: Evidence, after: Evidence, ask: Ask) -> float:
@@ -89,7 +90,7 @@ def without(case: Case, reason: str, ask: Ask) -> Case | None:
     def at(station: str, **fields: Any) -> dict[str, Any]:
         return {"tanks": tuple(replace(tank, **fields) if tank.station == station else tank for tank in case.tanks)}
 
-    plenty_m3 = sum(tank.capacity_m3 for tank in case.tanks) + case.supply_m3
+    plenty_m3 = sum(tank.capacity_m3 for tank in case.tanks) + open_ended(case).supply_m3
     faster = (replace(r, max_rate_m3h=r.max_rate_m3h and min(top_m3h, _EASED * r.max_rate_m3h)) for r in rates)
     pumps = dict.fromkeys(("pump_shutoff_head_m", "pump_rated_m3h", "pump_rated_head_m"))
     changes: dict[str, dict[str, Any]] = {
