@@ -5,6 +5,7 @@ As in generate.py, a random plan comes first, and what is asked is what it deliv
 
 import math
 import random
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -56,7 +57,11 @@ class Planted(NamedTuple):
 def plant(kind: Variant, seed: int) -> Planted:
     """A case of this kind. Unless the kind is ``over``, its plan deviates only by the rounding of the demands."""
     rng = random.Random(seed)
-    case = empty_line(kind, rng)
+    return plant_on(empty_line(kind, rng), kind, rng)
+
+
+def plant_on(case: Case, kind: Variant, rng: random.Random, firm: Container[str] | None = None) -> Planted:
+    """The same for a line that has its batches. If only some are ``firm``, no demand names another."""
     case = replace(with_room_rules(case, kind, rng), step_minutes=kind.step_minutes) if kind.room else case
     step, least = case.rate_step_m3h or 1.0, 0.9 * kind.flow_m3h * kind.pressure  # so that the pumps mostly limit it
     rates = [
@@ -70,16 +75,21 @@ def plant(kind: Variant, seed: int) -> Planted:
     case = _with_tight_maximum(case, rows) if kind.hill else case
     if kind.free:
         case, rates = _with_ranges(case, kind, rng)
-    case = _posed(case, kind, rows, rates, rng)
+    case = _posed(case, kind, rows, rates, rng, firm or case.product_of)
     return Planted(with_tanks_over_time(case, rows, rates, rng) if kind.over_time else case, rows, rates)
 
 
 def mixed(seed: int, over_time: bool = False) -> Planted:
     """A small line with a random mix of all rules, and a time step of 1, 5 or 15 minutes."""
+    return plant(mixed_kind(seed, over_time), seed)
+
+
+def mixed_kind(seed: int, over_time: bool) -> Variant:
+    """The kind of such a line."""
     rng = random.Random(f"mixed {seed}")
     free, pressure = rng.random() < 0.5, rng.random() < 0.25
     switches = ("greedy", "shutdown", "segment_rule", "field", "short_batches", "terminal", "fixed_periods", "derates")
-    kind = Variant(
+    return Variant(
         depots=rng.randint(2, 5),
         horizon_h=rng.choice([36, 48, 72]),
         wants=tuple(rng.sample(["batch", "product", "stock"], rng.randint(1, 3))),
@@ -90,7 +100,6 @@ def mixed(seed: int, over_time: bool = False) -> Planted:
         over_time=over_time,
         **{switch: rng.random() < 0.4 for switch in switches},
     )
-    return plant(kind, seed)
 
 
 def _with_pumps(case: Case, kind: Variant, rng: random.Random) -> Case:
@@ -160,7 +169,9 @@ def _with_ranges(case: Case, kind: Variant, rng: random.Random) -> tuple[Case, l
     return replace(case, injection_rates=tuple(entries)), pumped
 
 
-def _posed(case: Case, kind: Variant, rows: list[Offload], rates: list[InjectionRate], rng: random.Random) -> Case:
+def _posed(
+    case: Case, kind: Variant, rows: list[Offload], rates: list[InjectionRate], rng: random.Random, firm: Container[str]
+) -> Case:
     """Put demands by product, or a tank's stock, in place of demands by batch."""
     ways, demands, stocks = {}, [], []
     for place, own in piped(case, track(case, rows, injection_rates=rates), rows).items():
@@ -171,6 +182,8 @@ def _posed(case: Case, kind: Variant, rows: list[Offload], rates: list[Injection
             demands += _by_product(case, place, own, more, None) if kind.terminal else []
             continue
         ways[place] = rng.choice(kind.wants)
+        if ways[place] == "batch" and any(row.batch not in firm for row in own):
+            ways[place] = "product"
         if ways[place] == "product":
             days = [day for day in range(24, int(case.horizon_h), 24) if own[0].start_h < day < own[-1].end_h]
             demands += _by_product(case, place, own, more, rng.choice(days) if days and rng.random() < 0.7 else None)

@@ -47,3 +47,31 @@ def with_tanks_over_time(case: Case, rows: list[Offload], rates: list[InjectionR
         closing_m3 = math.floor(levels[-1] - spare_m3) if rng.random() < 0.6 else None
         tanks.append(replace(tank, capacity_m3=math.ceil(max(levels) + spare_m3), end_above_m3=closing_m3))
     return replace(case, tanks=tuple(tanks), liftings=tuple(liftings), receipts=tuple(receipts))
+
+
+def with_stock_everywhere(
+    case: Case, rows: list[Offload], rates: list[InjectionRate], spare_h: float, rng: random.Random
+) -> Case:
+    """Every station sells by the day what the plan brings it, and the refinery makes what it pumps.
+
+    Each tank has so many hours of that to spare, above its level, under its capacity, and at the horizon.
+    """
+    tanks, liftings, receipts = [], [], []
+    for place, own in piped(case, track(case, rows, injection_rates=rates), rows).items():
+        tank = Tank(*place, 0, 0, 0, settle_h=12 if place[1].startswith("jet") else 4)
+        total_m3, is_source = sum(row.volume_m3 for row in own), case.is_at_source(tank)
+        (opens, closes), days = (0, 24) if is_source else (5, 19), range(0, int(case.horizon_h), 24)
+        shares = [rng.uniform(0.85, 1.15) for _ in days]
+        (receipts if is_source else liftings).extend(
+            Movement(*place, day + opens, day + closes, round(total_m3 * share / sum(shares)))
+            for day, share in zip(days, shares, strict=True)
+        )
+        timed = replace(case, liftings=tuple(liftings), receipts=tuple(receipts))
+        spare_m3, keep_m3 = (math.ceil(total_m3 * hours / case.horizon_h) for hours in (spare_h, 24 * (not is_source)))
+        lowest_m3 = min(level_m3 for _, level_m3 in book_levels(timed, tank, own, ready=True))
+        tank = replace(tank, level_m3=math.ceil(keep_m3 + spare_m3 - lowest_m3))
+        levels = [level_m3 for _, level_m3 in book_levels(timed, tank, own)]
+        tank = replace(tank, capacity_m3=math.ceil(max(levels) + spare_m3))
+        wants = {"keep_above_m3": keep_m3, "end_above_m3": math.floor(levels[-1] - spare_m3)}
+        tanks.append(tank if is_source else replace(tank, **wants))
+    return replace(case, tanks=tuple(tanks), liftings=tuple(liftings), receipts=tuple(receipts))
