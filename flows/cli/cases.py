@@ -152,7 +152,8 @@ def verify(
     """Check a plan made by hand, and compare it with Offtake's.
 
     Lists each broken rule with its place and hours. Exits 0 if the plan is legal and 2 if it is not.
-    Where plans choose the batches, the file may list only those: Offtake then times the operations.
+    Where plans choose the batches, the file may list only those: Offtake then times the operations, and exits 3
+    if it finds no legal plan with them.
     """
     from sched_io.files.hand_plan import read_hand_plan
 
@@ -175,13 +176,21 @@ def verify(
     def clock(hour: float) -> str:
         return _hour(hour) if exported is None else told(moment(case, hour))
 
-    slate = hand.injections or listed
+    slate, theirs, broken, status = hand.injections or listed, None, [], ExitStatus.DONE
     if hand.is_slate_alone:
-        slate, theirs, broken = _timed(case, slate, hand.injection_rates, time_limit)
+        slate = _behind_the_firm(case, slate)
+        try:
+            theirs = _timed(case, slate, hand.injection_rates, time_limit)
+        except NoPlanError as error:
+            terminal.say(f"No legal plan was found with the batches of {plan_path}.", "bold red")
+            terminal.say(told(str(error)))
+            status = ExitStatus.NO_PLAN
+        names = [one.batch for one in (*slate, *case.injections[len(slate) :])]
+        broken = [] if theirs else [f"{names[n]}: {detail} ({rule})" for rule, n, detail in slate_breaches(case, slate)]
     else:
         if listed and not hand.injections:
             terminal.note(f"{plan_path.name} lists no batches, so those of the current plan were used")
-        theirs, broken = sched_core.replay(case, hand.offloads, _rates(case, hand, pumped, plan_path), slate), []
+        theirs = sched_core.replay(case, hand.offloads, _rates(case, hand, pumped, plan_path), slate)
     for violation in theirs.violations if theirs else ():
         local = _in_local_time(case, violation.from_h) if exported is None else ""
         broken.append(f"{violation} ({violation.rule}{local})")
@@ -190,7 +199,7 @@ def verify(
         for text in broken:
             terminal.item(told(text))
         if listed and slate != listed and not hand.is_slate_alone and not any(slate_breaches(case, slate)):
-            terminal.say("The batches themselves break no rule. To have them timed anew, add --sheet Batches.")
+            terminal.say("The batches break no rule. To have them timed anew, give them alone: --sheet Batches")
     elif theirs:
         terminal.say(f"{plan_path} is legal.", "bold green")
         views.hydraulics(with_slate(case, slate), theirs.track, clock)
@@ -203,7 +212,7 @@ def verify(
         if case.batch_sizes:
             views.slates(case, slate, ours.injections)
         _compare(case, theirs, ours, clock)
-    raise typer.Exit(ExitStatus.BAD_INPUT if broken else ExitStatus.DONE)
+    raise typer.Exit(ExitStatus.BAD_INPUT if broken else status)
 
 
 def _rates(case: Case, hand: "HandPlan", pumped: Rates | None, path: Path) -> Rates | None:
@@ -221,24 +230,22 @@ def _rates(case: Case, hand: "HandPlan", pumped: Rates | None, path: Path) -> Ra
     return pumped
 
 
-def _timed(
-    case: Case, slate: tuple[Batch, ...], rates: Rates, time_limit_s: float | None
-) -> tuple[tuple[Batch, ...], sched_core.Replay | None, list[str]]:
-    """A slate without operations, and its replay with those that the search finds; or else what it breaks."""
-    if case.injections and not {one.batch for one in case.injections} & {one.batch for one in slate}:
-        terminal.note(f"the firm batches go in before those that are listed: {join(b.batch for b in case.injections)}")
-        slate = case.injections + slate
-    breaches = list(slate_breaches(case, slate))
-    names = [one.batch for one in (*slate, *case.injections[len(slate) :])]
-    broken = [f"{names[n]}: {detail} ({rule})" for rule, n, detail in breaches]
-    if any(rule in ("firm_batch", "batch_name") for rule, _, _ in breaches):
-        return slate, None, broken
-    terminal.note("there are only batches, so Offtake timed the operations for them")
-    try:
-        plan = timed(as_pumped(case, rates) if rates else case, slate, lambda fixed: _search(fixed, time_limit_s))
-    except NoPlanError as error:
-        return slate, None, [*broken, f"The batches could not be timed: {error}"]
-    return slate, sched_core.replay(case, plan.offloads, plan.injection_rates, slate), []
+def _behind_the_firm(case: Case, slate: tuple[Batch, ...]) -> tuple[Batch, ...]:
+    """A list that names no firm batch is one of those to add."""
+    firm = [one.batch for one in case.injections]
+    if not firm or any(one.batch in firm for one in slate):
+        return slate
+    terminal.note(f"the firm batches go in before those that are listed: {join(firm)}")
+    return case.injections + slate
+
+
+def _timed(case: Case, slate: tuple[Batch, ...], rates: Rates, time_limit_s: float | None) -> sched_core.Replay | None:
+    """The replay of a slate with the operations that the search finds for it. None if it does not fit the case."""
+    if any(rule in ("firm_batch", "batch_name") for rule, _, _ in slate_breaches(case, slate)):
+        return None
+    terminal.note("there are only batches, so Offtake times the operations for them")
+    plan = timed(as_pumped(case, rates) if rates else case, slate, lambda fixed: _search(fixed, time_limit_s))
+    return sched_core.replay(case, plan.offloads, plan.injection_rates, slate)
 
 
 def _in_local_time(case: Case, hour: float) -> str:

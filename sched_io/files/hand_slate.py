@@ -114,12 +114,12 @@ def slate_of(rows: Sequence[ReadRow], case: Case, exported: Sequence[Batch], on_
     known = {one.batch: one for one in (*exported, *case.injections)}
     proposed = known.keys() - {one.batch for one in case.injections}
     fresh = fresh_names([*case.product_of, *known, *(row.values.get("batch") or "" for row in rows)])
-    slate, problems, places = [], [], dict[str, str]()
+    slate, problems, places, named = [], [], dict[str, str](), dict[str, str]()
     for row in rows:
         name, product = (row.values.get("batch") or "").strip(), row.values["product"]
         volume_m3 = row.values["volume_m3"]
         if not name:
-            on_note(f"{row.place}: the new batch of {product} is named {(name := next(fresh))}")
+            named[name := next(fresh)] = row.place
         if name in places:
             problems.append(
                 f"{row.place}: {quote(name)} is also the name at {places[name]}; clear the new batch's name, or give "
@@ -141,4 +141,7 @@ def slate_of(rows: Sequence[ReadRow], case: Case, exported: Sequence[Batch], on_
         slate.append(Batch(name, product, float(volume_m3)))
     if problems:
         raise refusal(problems)
+    for name, place in list(named.items())[:1]:
+        more = f", and the other new ones count on to {max(named)}" * (len(named) > 1)
+        on_note(f"{place}: the new batch is named {name}{more}")
     return tuple(slate)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sched_core import Batch, Case, NoPlanError, Plan
-from sched_core.case.figures import m3
+from sched_core.case.figures import MET_WITHIN_M3, m3
 from sched_core.replay.verdict import VOLUME_TOLERANCE_M3
 
 
@@ -20,8 +20,8 @@ def timed(case: Case, slate: Sequence[Batch], search: Callable[[Case], Plan]) ->
     least_m3 = sum((to_h - from_h) * rate.least_m3h for from_h, to_h, rate in case.rate_spans)
     if fixed.supply_m3 < least_m3 - VOLUME_TOLERANCE_M3:
         raise NoPlanError(
-            f"they hold {m3(fixed.supply_m3)}, and the line pumps at least {m3(least_m3)} within the horizon; add "
-            f"{m3(least_m3 - fixed.supply_m3)} or more"
+            f"They hold {m3(fixed.supply_m3)}, and the line pumps at least {m3(least_m3)} within the horizon; add "
+            f"{m3(least_m3 - fixed.supply_m3)} or more."
         )
     plan = search(fixed)
     # A line with given batches may stop once they are in, and this one may not.
@@ -38,7 +38,7 @@ def timed(case: Case, slate: Sequence[Batch], search: Callable[[Case], Plan]) ->
 def _slowed(case: Case, least_m3: float) -> Case:
     """With each range of rates cut down, so that the batches last even at its top."""
     most_m3 = sum((to_h - from_h) * rate_m3h for from_h, to_h, rate_m3h in case.rate_periods)
-    share = min(1.0, max(0.0, case.supply_m3 - least_m3) / max(most_m3 - least_m3, VOLUME_TOLERANCE_M3))
+    share = min(1.0, max(0.0, case.supply_m3 - MET_WITHIN_M3 - least_m3) / max(most_m3 - least_m3, VOLUME_TOLERANCE_M3))
     rates = [
         rate if rate.rate_m3h is not None else replace(rate, max_rate_m3h=low + share * (rate.top_m3h - low))
         for rate in case.injection_rates

@@ -173,13 +173,14 @@ def test_every_command_has_help_and_is_in_the_manual(offtake, command):
     assert f"offtake {command}" in (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
 
 
-def test_solve_prints_the_programme_and_writes_the_batches_and_their_cost(offtake):
+def test_solve_prints_the_programme_and_writes_the_batches_and_their_cost(offtake, monkeypatch):
     write_case(SLATED, "case.json")
     output, plan = offtake("solve", "case.json", "--out", "plan.json").out, read_plan(Path("plan.json"))
     judged = replay(SLATED, plan.offloads, plan.injection_rates, plan.injections)
     assert (judged.violations, plan.cost) == ((), 100)  # the petrol does not last to the horizon
     assert f"P001 petrol {plan.injections[1].volume_m3:.0f} proposed 2.00" in " ".join(output.split())
     assert "Cost: 100." in output
+    monkeypatch.setattr("sched_core.solve", lambda case, **_: plan)
     verified = offtake("verify", "case.json", "plan.json").out
     assert "plan.json is legal." in verified
     assert verified.count("2 added") == verified.count("Cost: 100.") == 2
@@ -191,7 +192,7 @@ def test_solve_prints_the_programme_and_writes_the_batches_and_their_cost(offtak
         (",petrol,100\n,diesel,100\n,petrol,150", 0, ["is legal", "This plan: Total deviation 0 m3. Cost: 170."]),
         ("B,diesel,100\nP1,diesel,120\nP2,petrol,250", 2, ["(batch_step", "(same_product", "In all 2 added 370 70"]),
         ("B,diesel,150\nP1,petrol,300", 2, ["B: the firm batch in this place is B, 100 m3 of diesel (firm_batch)"]),
-        ("P1,petrol,200", 2, ["they hold 300 m3, and the line pumps at least 450 m3", "add 150 m3"]),
+        ("P1,petrol,200", 3, ["They hold 300 m3, and the line pumps at least 450 m3", "add 150 m3"]),
     ],
 )
 def test_verify_times_a_slate_and_sets_it_beside_offtakes(offtake, monkeypatch, batches, status, told):
