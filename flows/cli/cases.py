@@ -114,7 +114,9 @@ def solve(
         advice_time = min(_ADVICE_S, time_limit - plan.seconds) if time_limit else _ADVICE_S
     advice_time *= plan.stop_reason != "interrupted"
     with terminal.waiting("Checking the reasons"):
-        explained = sched_core.explain(slated, plan.offloads, plan.injection_rates, max(0.0, advice_time / 2))
+        explained = sched_core.explain(
+            case, plan.offloads, plan.injection_rates, max(0.0, advice_time / 2), plan.injections or None
+        )
     wants = [(d, _when(want, d.lowest_h)) for want, d in zip(case.wants, explained, strict=True)]
     views.supply(slated, plan, oil, wants, "{:.2f}".format, unit=" h")
     views.batches(case, plan, "{:.2f}".format, unit=" h")
