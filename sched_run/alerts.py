@@ -11,6 +11,7 @@ _EVENTS = {
     *("meter_reading_fell", "meter_contradicts_linefill", "tank_over_capacity", "gauge_over_capacity"),
     *("operation_finished_short", "window_closed_short", "batch_passed", "receipts_estimated", "batch_name_reused"),
     *("run_died", "approved_late", "hold_cut_short", "injection_rate_assumed", "inputs_vanished", "inject_instead"),
+    *("firm_batch_changed", "batch_not_covered"),
 }
 
 

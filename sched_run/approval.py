@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
-from sched_core import Case, InputError, replay
+from sched_core import Batch, Case, InputError, replay
 from sched_core.case.figures import figure, m3
 from sched_core.case.plan import SAME_INSTANT_H, SAME_RATE_M3H
 from sched_core.case.times import hours_between, show
 from sched_run import pins
 from sched_run.carry.cut import Rest
+from sched_run.carry.firming import Slate
 from sched_run.carry.room import with_hold_restarted
+from sched_run.quality.measurements import DRIFT_SHARE
 from sched_run.results import Finding, RunRecord
 from sched_run.splicing import rates_from, rows_from, rows_until
 from sched_run.steps import Checked
@@ -41,7 +44,12 @@ def judge_handover(proposal: RunRecord, now: Checked, threshold_m3: float) -> tu
     if rest.horizon_h > now.case.horizon_h + SAME_INSTANT_H:
         raise InputError(f"Run {proposal.run_id} goes on for longer than the line's inputs now do. {_RUN_AGAIN}")
     case = _as_proposed(now.case, proposal, rest.horizon_h)
-    judged = replay(case, rest.offloads, rest.injection_rates)
+    batches: tuple[Batch, ...] = ()
+    if now.slate and proposal.plan.injections:
+        if any(finding.check_name == "firm_batch_changed" for finding in proposal.findings):
+            case = next(now.slate.eased(case), case)
+        batches = tuple(_batches_left(proposal, case, now.slate, when))
+    judged = replay(case, rest.offloads, rest.injection_rates, batches)
     if judged.violations:
         heading = f"Run {proposal.run_id} is not legal from where the oil is at {when}, by the inputs as they are now:"
         raise InputError("\n".join([heading, *list_breaches(case, judged.violations), _RUN_AGAIN]))
@@ -55,6 +63,25 @@ def judge_handover(proposal: RunRecord, now: Checked, threshold_m3: float) -> tu
         return ()
     message = f"This plan is in force from {when}, and its orders before that do not apply. {' '.join(sentences)}"
     return (Finding("approved_late", "warning", message),)
+
+
+def _batches_left(proposal: RunRecord, case: Case, slate: Slate, when: str) -> Iterator[Batch]:
+    """The proposal's, if what has gone in meanwhile is what it has too. Its firm ones are as the case has them."""
+    assert proposal.case is not None and proposal.plan is not None
+    left, at_source = {part.batch: part for part in case.injections}, proposal.case.linefill[-1].batch
+    names, begun = [part.batch for part in proposal.plan.injections], list(slate.in_m3)
+    since = begun[begun.index(at_source) + 1 :] if at_source in begun else begun
+    others = [name for name, own in zip_longest(since, names[names[0] == at_source :]) if name and name != own]
+    for part in proposal.plan.injections:
+        in_m3, is_firm = slate.in_m3.get(part.batch, 0.0), part.batch in proposal.firm
+        if is_firm and part.batch in left:
+            yield left[part.batch]
+        elif not in_m3 or (part.batch in left and in_m3 < part.volume_m3):
+            yield replace(part, volume_m3=part.volume_m3 - in_m3)
+        elif not is_firm and abs(in_m3 - part.volume_m3) > DRIFT_SHARE * part.volume_m3:
+            others.append(part.batch)
+    for name in others[:1]:
+        raise InputError(f"By {when}, {name} has gone in otherwise than run {proposal.run_id} has it. {_RUN_AGAIN}")
 
 
 def _as_proposed(case: Case, proposal: RunRecord, horizon_h: float) -> Case:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from itertools import groupby, pairwise
 
-from sched_core import Case, Deviation, Offload, Plan, explain, replay
+from sched_core import Case, Deviation, Offload, Plan, explain
 from sched_core.case.figures import MET_WITHIN_M3, SALES_ERROR, figure, m3
+from sched_core.case.slate import with_slate
 from sched_core.case.times import instant_at, show, zone_of
 from sched_core.replay.hydraulics.mixing import mixing
 from sched_core.replay.tanks import book_levels, pace_m3h, sold_m3, tank_levels, tank_rows
@@ -20,6 +22,8 @@ from sched_run.frozen_period import KeptPlan
 from sched_run.quality.demands import describe_closed
 from sched_run.quality.receipts import describe_received
 from sched_run.results import LEVEL_UNKNOWN, Change, DemandOutcome, Finding, RunRecord
+from sched_run.slate_changes import as_kept, slate_changes
+from sched_run.solvers import replayed
 from sched_run.steps import Checked, gravest_first
 from sched_run.wording import in_dates
 
@@ -64,12 +68,15 @@ def outcomes(
     if not isinstance(plan, Plan):
         return record
     findings = list(checked.findings)
+    if checked.slate:
+        case, changed = as_kept(case, checked.slate, plan)
+        findings += changed
     if lifted := pins.not_followed(case, plan.offloads):
         findings += pins.set_aside(lifted, "no legal plan was found with it")
         case = replace(case, pinned=pins.but(case.pinned, lifted))
-    if checked.may_pump_less and not (case := pump_all.as_followed(case, plan.offloads, plan.injection_rates)).pump_all:
+    if checked.may_pump_less and not (case := pump_all.as_followed(case, plan)).pump_all:
         findings += pump_all.set_aside(case, plan.injection_rates)
-    if (eased := with_hold_restarted(case)) and replay(case, plan.offloads, plan.injection_rates).violations:
+    if (eased := with_hold_restarted(case)) and replayed(case, plan).violations:
         findings.append(_hold_cut_short(case))
         case = eased
     explained = _explained(in_totals(case, checked.accounts), plan, threshold_m3, check_s)
@@ -78,8 +85,9 @@ def outcomes(
     deviations = with_costs(deviations, plan)
     # A level that is only a guess raises no alarm. The run asks for a gauge instead.
     tanks = [tank for tank in case.tanks if (tank.station, tank.product) not in checked.unknown_levels]
-    rows = tank_rows(case, plan.offloads, plan.injection_rates)
-    findings += _not_met(case, rows, deviations, findings, threshold_m3)
+    slated = with_slate(case, plan.injections)
+    rows = tank_rows(slated, plan.offloads, plan.injection_rates)
+    findings += _not_met(slated, rows, deviations, findings, threshold_m3)
     return replace(
         record,
         status="planned",
@@ -89,12 +97,13 @@ def outcomes(
         findings=gravest_first(
             [
                 *findings,
-                *_dry_tanks(checked, replace(case, tanks=tuple(tanks)), rows),
-                *_full_tanks(checked, replace(case, tanks=tuple(tanks)), rows),
-                *_small_margins(case, plan),
+                *_dry_tanks(checked, replace(slated, tanks=tuple(tanks)), rows),
+                *_full_tanks(checked, replace(slated, tanks=tuple(tanks)), rows),
+                *_small_margins(slated, plan),
             ]
         ),
-        changes=() if checked.previous_run_id is None else _changes(checked, case, plan),
+        changes=() if checked.previous_run_id is None else _changes(checked, slated, plan),
+        slate_changes=tuple(slate_changes(checked, case, plan)),
         previous_run_id=checked.previous_run_id,
         drawn=checked.drawn,
         measured=checked.measured,
@@ -105,16 +114,18 @@ def outcomes(
 
 
 def _explained(case: Case, plan: Plan, threshold_m3: float, check_s: float) -> tuple[Deviation, ...]:
-    found = explain(case, plan.offloads, plan.injection_rates)
+    explained = partial(explain, case, plan.offloads, plan.injection_rates, injections=plan.injections)
+    found = explained()
     due_m3 = sum(abs(one.deviation_m3) for one in found if one.reason not in (None, "beyond_horizon"))
-    return explain(case, plan.offloads, plan.injection_rates, check_s) if check_s and due_m3 > threshold_m3 else found
+    return explained(check_s) if check_s and due_m3 > threshold_m3 else found
 
 
 def _changes(checked: Checked, case: Case, plan: Plan) -> tuple[Change, ...]:
     before, after = list(checked.previous or ()), list(plan.offloads)
     if case.has_free_rate:
         until_h = min(checked.rest.horizon_h, case.horizon_h) if checked.rest else case.horizon_h
-        before += source_rows(case, checked.previous_rates or (), until_h)
+        as_it_was = replace(case, injections=checked.slate.before) if checked.slate else case
+        before += source_rows(as_it_was, checked.previous_rates or (), until_h)
         after += source_rows(case, plan.injection_rates, until_h)
     return told_changes(checked, case, plan, before, after)
 

@@ -7,6 +7,7 @@ from sched_run import pins
 from sched_run.carry.room import with_hold_restarted
 from sched_run.frozen.keeping import keeping_orders
 from sched_run.solvers import Solver as Solver
+from sched_run.solvers import naming, solved
 from sched_run.steps import Checked
 
 
@@ -17,13 +18,15 @@ def search(checked: Checked, solver: Solver) -> Plan | str | None:
     """
     if checked.case is None:
         return None
-    case, why = checked.case, None
+    case, why, slate = checked.case, None, checked.slate
+    whole, eased_slates = case, slate.eased(case) if slate else iter(())
+    solver = naming(solver, slate.taken) if slate and case.batch_sizes else solver
     solver, previous, rates = keeping_orders(solver, checked.frozen), checked.previous, checked.previous_rates
     if checked.reranked and not (checked.frozen and checked.frozen.hours):
         previous, rates = None, None
     while True:
         try:
-            return solver(case, previous, rates)
+            return solved(solver, case, previous, rates, slate.after(case) if slate else ())
         except NoPlanError as error:
             why = str(error) if why is None or not case.pinned else why
             may_pump_less = case.pump_all and checked.may_pump_less
@@ -34,6 +37,8 @@ def search(checked: Checked, solver: Solver) -> Plan | str | None:
             elif eased := with_hold_restarted(case):
                 case = eased
             elif may_pump_less:
-                case = replace(checked.case, pump_all=False)
+                case = replace(whole, pump_all=False)
+            elif eased := next(eased_slates, None):
+                case = whole = eased
             else:
                 return why

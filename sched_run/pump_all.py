@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from sched_core import Case, InjectionRate, Offload, replay
+from sched_core import Case, InjectionRate, Plan
 from sched_core.case.faults import range_faults
 from sched_core.case.figures import m3
 from sched_core.case.plan import as_pumped
 from sched_core.case.times import instant_at, show, zone_of
 from sched_run.results import Finding
+from sched_run.solvers import replayed
 
 
 def within_reach(case: Case) -> Case:
@@ -18,9 +19,9 @@ def within_reach(case: Case) -> Case:
     return replace(case, pump_all=False) if hopeless else case
 
 
-def as_followed(case: Case, offloads: Iterable[Offload], rates: Iterable[InjectionRate]) -> Case:
+def as_followed(case: Case, plan: Plan) -> Case:
     """The case, without ``pump_all`` if this plan does not keep it."""
-    broken = case.pump_all and any(one.rule == "pump_all" for one in replay(case, offloads, rates).violations)
+    broken = case.pump_all and any(one.rule == "pump_all" for one in replayed(case, plan).violations)
     return replace(case, pump_all=False) if broken else case
 
 

@@ -86,7 +86,7 @@ def with_rates_fixed(case: Case, edits: Sequence[Span]) -> Case:
         Span(a, b, usable_range_m3h(case, rate)[0] if rate.rate_m3h is None else rate.rate_m3h)
         for a, b, rate in replace(case, injection_rates=laid_over(math.inf)).rate_spans
     )
-    until_h = min(hour_of(slowest, case.supply_m3), case.horizon_h)
+    until_h = min(math.inf if case.batch_sizes else hour_of(slowest, case.supply_m3), case.horizon_h)
     if step_h and until_h < case.horizon_h:
         until_h = step_h * math.floor(until_h / step_h + SAME_H)
     fixed = replace(case, injection_rates=laid_over(until_h))

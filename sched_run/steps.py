@@ -1,5 +1,6 @@
 """The steps from a snapshot to the case to solve: check the rows, carry the line forward, check the case."""
 
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -11,8 +12,10 @@ from sched_core.case.figures import figure
 from sched_run import pins, pump_all
 from sched_run.carry.cut import Account, Rest, current_rest, cut_case, in_totals
 from sched_run.carry.deliveries import deliveries
+from sched_run.carry.firming import Slate, slate_at
 from sched_run.carry.history import CarryState, Key, Reuse, Snapshot, digest_of
 from sched_run.carry.horizon import Horizon, find_horizon
+from sched_run.carry.lineage import lineage_of
 from sched_run.carry.measured import measured
 from sched_run.carry.names import tell_apart
 from sched_run.carry.past import Past, Position
@@ -75,7 +78,8 @@ class Carried:
     case: Case | None = None  #: None if the injection plan does not reach on from here
     accounts: tuple[Account, ...] = ()
     product_accounts: tuple[ProductAccount, ...] = ()
-    idle_pins: tuple[Finding, ...] = ()
+    findings: tuple[Finding, ...] = ()  #: on pins and demands that cannot apply, and on batches that are cut
+    slate: Slate | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,6 +93,7 @@ class Checked:
     case: Case | None = None  #: None if the run is blocked
     rest: Rest | None = None  #: of the current plan, for the search to start from
     frozen: Frozen | None = None  #: how much of that is to stay
+    slate: Slate | None = None  #: None on a line that has had no batch sizes
     previous_run_id: int | None = None
     held: str | None = None  #: why its plan may not take effect by itself
     set_aside_m3: float = 0.0  #: see `RunRecord`
@@ -169,12 +174,39 @@ def carry_forward(accepted: Accepted) -> Carried | None:
         return None
     past = Past(records, accepted.snapshot)
     now = past.position(0.0)
-    horizon = find_horizon(records, past.remaining, now.linefill[-1])
+    slate, findings = slate_at(past, now.linefill[-1], [accepted.snapshot.last_name])
+    if slate:
+        past.records, early = _firm_only(records, slate)
+        findings += early
+    horizon = find_horizon(past.records, slate.firm if slate else past.remaining, now.linefill[-1])
     if horizon.gap or not horizon.hours:
         return Carried(past, now, horizon)
     case, accounts, by_product = cut_case(past, now, horizon, accepted.product_of)
     case, idle_pins = pins.within(pump_all.within_reach(case) if past.periods else case)
-    return Carried(past, now, horizon, case, tuple(accounts), tuple(by_product), tuple(idle_pins))
+    return Carried(past, now, horizon, case, tuple(accounts), tuple(by_product), (*findings, *idle_pins), slate)
+
+
+def _firm_only(records: Records, slate: Slate) -> tuple[Records, list[Finding]]:
+    """Without the demands and pins on proposed batches. ``pump_all`` is not for a chosen batch that ends the plan."""
+    line, proposed = records.line, {part.batch for part in slate.proposed}
+    early = [("demand", d.station, d.batch) for d in records.totals if d.batch in proposed and d.volume_m3]
+    early += dict.fromkeys(("pin", r.station, r.batch) for r in line.pinned if r.batch in proposed and r.end_h > 0)
+    findings = [
+        Finding(
+            "batch_not_firm",
+            "error",
+            f"The {what} of {station} on {batch} is set aside, as that batch is only proposed. It counts once "
+            f"that is firm. To make it so: offtake firm --line {shlex.quote(line.name)} --through {shlex.quote(batch)}",
+            station,
+            batch,
+        )
+        for what, station, batch in early
+    ]
+    rows = [part for part in slate.firm if part.batch not in slate.own]
+    is_due = bool(rows) and (rows[-1] == slate.firm[-1] or bool(slate.proposed))
+    pinned = tuple(row for row in line.pinned if row.batch not in proposed)
+    line = replace(line, pinned=pinned, pump_all=line.pump_all and (is_due or not line.batch_sizes))
+    return replace(records, line=line, totals=tuple(d for d in records.totals if d.batch not in proposed)), findings
 
 
 def check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float = DEFAULT_TOLERANCE_M3) -> Checked:
@@ -223,7 +255,7 @@ def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float
     reporting = feeds(past, tolerance_m3)
     findings += [
         *late_findings(past, reporting),
-        *carried.idle_pins,
+        *carried.findings,
         *demands_left_over(accepted.reused, accounts, snapshot),
         *check_rates(records, case),
         *check_tanks(past, case),
@@ -247,9 +279,10 @@ def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float
         findings=gravest_first(findings),
         case=case,
         rest=current_rest(snapshot),
+        slate=carried.slate,
         previous_run_id=current.run_id if current else None,
         reranked=current is not None and current.premises.priorities != state.premises.priorities,
-        may_pump_less=records.line.pump_all and case.has_free_rate and bool(past.periods),
+        may_pump_less=past.records.line.pump_all and case.has_free_rate and bool(past.periods),
         accounts=tuple(a for a in accounts if a.in_line or closed.get(a.key) not in snapshot.settled),
         product_accounts=tuple(a for a, key in by_product.items() if not (a.closed and key in snapshot.settled)),
         drawn=tuple((*key, carried.now.delivered_m3.get(key, 0.0)) for key in running),
@@ -291,15 +324,22 @@ def _assumed_rates(past: Past) -> Iterator[Finding]:
                 "send its readings, or give those hours their rate in injection_rates."
             )
             yield Finding("injection_rate_assumed", "warning", message)
+    if past.stood_h is not None and past.stood_h < -HANDOVER_H:
+        message = (
+            f"No plan and no row named a batch to go in from {past.records.when(past.stood_h)} on, so the source is "
+            "taken to have stood since; if that is wrong, add what went in to injections, and send a measured linefill."
+        )
+        yield Finding("injection_rate_assumed", "warning", message)
 
 
 def _known_batches(snapshot: Snapshot, tables: Tables) -> dict[str, str]:
     """The product of each batch that the tables name, or that is still about although its row is gone."""
     injections = batches_of("injections", tables["injections"])
+    lineage = lineage_of(snapshot)
     parts = (
         *batches_of("linefill", tables["linefill"]),
         *(snapshot.checkpoint.linefill if snapshot.checkpoint else ()),
-        *dropped_batches(snapshot, injections),
+        *(lineage.chosen.batches if lineage else dropped_batches(snapshot, injections)),
         *injections,
         *batches_of("measured_linefill", tables["measured_linefill"]),
     )

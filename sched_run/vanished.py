@@ -11,6 +11,7 @@ from itertools import groupby
 from sched_core import Case, Plan, replay
 from sched_core.case.figures import MET_WITHIN_M3, first_few, m3
 from sched_core.case.plan import SAME_INSTANT_H, operations
+from sched_core.case.slate import with_slate
 from sched_core.case.times import hours_between, show
 from sched_core.case.wording import join
 from sched_run.carry.history import PastPlan
@@ -130,7 +131,7 @@ def _set_aside_m3(accepted: Accepted) -> float:
 def _served(run: RunRecord, as_of: datetime) -> Iterator[_Served]:
     case, plan, gone_h = run.case, run.plan, hours_between(run.as_of, as_of)
     assert case is not None and plan is not None
-    yield from _open_demands(run, case, plan, gone_h)
+    yield from _open_demands(run, with_slate(case, plan.injections), plan, gone_h)
     for tank in case.tanks:
         names = {"station": tank.station, "product": tank.product}
         if tank.keep_above_m3 is None:

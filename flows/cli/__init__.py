@@ -41,6 +41,7 @@ app.command()(status.status)
 app.command()(exports.report)
 for _command in (
     desk.publish,
+    desk.firm,
     desk.pins,
     desk.unpin,
     desk.runs,

@@ -34,8 +34,9 @@ def publish(
 ) -> None:
     """Make an edited plan the current one, from the current plan's instant.
 
-    The operations that it changes become pinned, and later runs keep them. Exits 2, and changes nothing, if it is not
-    legal, is an edit of a plan that is no longer current, or changes what the line has already done.
+    The operations that it changes become pinned, and later runs keep them. Batches become firm, up to the last one that
+    it changes. Exits 2, and changes nothing, if it is not legal, is an edit of a plan that is no longer current, or
+    changes what the line has already done.
     """
     from sched_io.service import publishing
 
@@ -46,21 +47,48 @@ def publish(
     views.run(done.outcome.record)
     if pinned := ", ".join(" ".join(key) for key in operations(done.edit.pinned)):
         terminal.say(f"Pinned: {pinned}. offtake unpin lifts a pin.")
+    if held := ", ".join(done.edit.held):
+        terminal.say(f"Now firm: {held}. offtake withdraw takes the edit back.")
     if done.edit.new_rates:
         terminal.say(
             "The source's rates are not pinned: later runs keep them until they find a better plan. To hold one, "
             "import it into injection_rates as a fixed rate."
         )
-    elif not pinned:
+    elif not (pinned or held or done.outcome.record.slate_changes):
         terminal.say("Nothing was edited, or pinned.")
     views.afterwards(done.outcome.mishaps + tell_named_server(service, line), done.outcome.report)
+
+
+def firm(
+    line: OneLine = None,
+    through: Annotated[str | None, typer.Option(metavar="BATCH", help="The last to make firm. Default: all.")] = None,
+) -> None:
+    """Make the current plan's proposed batches firm, as rows of the table injections.
+
+    No row that is there is touched. Exits 2, and changes nothing, if the batches are no longer those of the plan.
+    """
+    from sched_io.service.firming import make_firm
+
+    service = open_service()
+    line = the_line(service.database, line)
+    done = make_firm(service, line, through)
+    if done.rows:
+        terminal.table(("Batch", "Product", ">m3"), [(p.batch, p.product, f"{p.volume_m3:,.0f}") for p in done.rows])
+        terminal.say(
+            f"These batches of run {done.run_id} now have a row in injections, and are firm in every later run. To "
+            "leave one to the plans again, delete its row with offtake rows injections."
+        )
+    elif not done.note:
+        terminal.say("Those batches are firm already.")
+    if done.note:
+        terminal.say(done.note, "yellow")
 
 
 def withdraw(
     line: OneLine = None,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="When it ceased to be followed. Default: now.")] = None,
 ) -> None:
-    """Take the current plan back, with the pins that it brought. The one before it is current again."""
+    """Take the current plan back, with the pins and batches that it brought. The one before it is current again."""
     from sched_io.service import publishing
 
     service = open_service()

@@ -7,6 +7,7 @@ from itertools import chain
 
 import sqlalchemy as sa
 
+from sched_core.case.slate import with_slate
 from sched_core.case.times import hours_between, parse_zone
 from sched_core.replay.tanks import piped
 from sched_core.replay.tracking import track
@@ -71,7 +72,8 @@ def _planned(connection: sa.Connection, line: str, since: datetime, until: datet
             read_documents(connection, period.run_id, ("case", "plan")),
             parse_zone(period.time_zone) or UTC,
         )
-        case, plan = documents["case"], documents["plan"]
+        plan = documents["plan"]
+        case = with_slate(documents["case"], plan.injections)
         oil = track(case, plan.offloads, hours_between(period.as_of, to_at), plan.injection_rates)
         rows = chain.from_iterable(piped(case, oil, plan.offloads).values())
         received = [row for row in rows if row.station != case.stations[0].name]

@@ -1,7 +1,7 @@
 """A run's life in the database: it starts, and then is stored or fails."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 
 import sqlalchemy as sa
@@ -70,7 +70,7 @@ def rows_of(record: RunRecord, state: CarryState | None) -> dict[sa.Table, list[
     if state is None:
         raise ValueError("a plan cannot be published without the state that the next run goes on from")
     pumped = as_pumped(with_slate(record.case, record.plan.injections), record.plan.injection_rates)
-    premises = replace(state.premises, rate_periods=pumped.rate_periods)
+    premises = state.premises.of_plan(record.case, record.plan)
     documents += document_rows(
         {"basis": state.basis, "premises": premises, "checkpoint": state.checkpoint, "settled": state.settled}
     )

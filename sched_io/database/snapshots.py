@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from sched_core.case.times import show
 from sched_io.database import readings
 from sched_io.database.chain import read_chain
+from sched_io.database.documents import read_documents
 from sched_io.database.input_rows import of_line, read_inputs, read_rows, read_strays, require_line
 from sched_io.database.input_shapes import Shape, shape_of
 from sched_io.database.schema import outputs, runs, settled_findings
@@ -63,7 +64,16 @@ def read_snapshot(
         strays=read_strays(connection),
         dead_runs=_dead_runs(connection, line),
         asked_before=read_asked(connection, line),
+        last_name=_last_name(connection, line) if inputs.rows("batch_sizes") else "",
     )
+
+
+def _last_name(connection: sa.Connection, line: str) -> str:
+    """A plan that was rejected or withdrawn has used up its names too."""
+    planned = sa.select(runs.c.run_id).where(runs.c.line == line, runs.c.ends_at.is_not(None))
+    run_id = connection.scalar(planned.order_by(runs.c.run_id.desc()).limit(1))
+    premises = read_documents(connection, run_id, ["premises"]).get("premises") if run_id else None
+    return str(premises.chosen.last_name) if premises and premises.chosen else ""
 
 
 def _measurements(

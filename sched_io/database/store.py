@@ -129,6 +129,7 @@ class Database:
         dry_run: bool = False,
         act: Act | None = None,
         said: Mapping[str, Mapping[str, Any]] | None = None,
+        base: Pulled | None = None,
     ) -> list[TableChange]:
         """Change a line's inputs: all that is asked or, on any error, nothing. The same again writes nothing.
 
@@ -142,6 +143,8 @@ class Database:
             Who does it, and when. Default, here and below: this process's account, now.
         said
             The options to remember with it.
+        base
+            What the change rests on. It is `Overtaken` by news since, also by a feeder's in the tables that it gives.
 
         Returns
         -------
@@ -150,6 +153,11 @@ class Database:
         """
         line = edit.given.line
         with self._connector.reading(TABLES) if dry_run else self._writing(line) as connection:
+            if base:
+                events.require_unchanged(connection, line, base.event_id)
+                now = input_rows.read_inputs(connection, line, measured_batches=False)
+                if any(repr(now.rows(name)) != repr(base.snapshot.inputs.rows(name)) for name in edit.given.tables):
+                    raise Overtaken(f"another system kept changing line {line}, so nothing was stored; try again")
             changes = importing.rehearse(connection, edit, mend=not dry_run)
             if dry_run:
                 return changes

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from sched_core import Case, InjectionRate, InputError, Offload, Plan, solve
+from sched_core import Batch, Case, InjectionRate, InputError, Offload, Plan, solve
 from sched_io.database import Pulled
 from sched_io.expectations.folder import read_suites
 from sched_io.service.context import Service, Steps, directly
@@ -84,7 +84,12 @@ def solver(settings: Settings) -> Solver:
     """The search, as the settings have it."""
 
     def solve_case(
-        case: Case, rows: Sequence[Offload] | None, rates: Sequence[InjectionRate] | None, limit_s: float | None = None
+        case: Case,
+        rows: Sequence[Offload] | None,
+        rates: Sequence[InjectionRate] | None,
+        limit_s: float | None = None,
+        *,
+        batches: Sequence[Batch] = (),
     ) -> Plan:
         with watched(case.name) as on_progress:
             return solve(
@@ -95,6 +100,7 @@ def solver(settings: Settings) -> Solver:
                 workers=settings.workers,
                 previous=rows,
                 previous_rates=rates,
+                previous_injections=batches or None,
                 on_progress=on_progress,
             )
 

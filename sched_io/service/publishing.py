@@ -73,10 +73,12 @@ def publish(
             )
 
     unedited = partial(require_unedited, current)
-    hand = read_hand_plan(path, case, options, on_note, plan.offloads, plan.injection_rates, require_current, unedited)
+    hand = read_hand_plan(
+        path, case, options, on_note, plan.offloads, plan.injection_rates, require_current, unedited, plan.injections
+    )
     since, now = database.in_force_since(line) or current.as_of, service.clock()
     is_live = since < now < current.local_time(case.horizon_h)
-    require_same_past(case, plan, hand.offloads, hand.injection_rates, now if is_live else since)
+    require_same_past(case, plan, hand.offloads, hand.injection_rates, now if is_live else since, hand.injections)
     gone_h = hours_between(current.as_of, since)
     rows = rows_from(hand.offloads, gone_h) if gone_h else hand.offloads
     rates = rates_from(hand.injection_rates, gone_h)
@@ -95,7 +97,7 @@ def publish(
             solver = keeping_orders(planning.solver(settings), replace(whole, missed_m3=missed_by(current)))
             if is_live:
                 solver = keeping_the_past(solver, on_the_step(now + _A_MINUTE, database.line_row(line)))
-        edit = edited(replace(checked, case=given), _rest(plan, gone_h), rows, rates, solver)
+        edit = edited(replace(checked, case=given), _rest(plan, gone_h), rows, rates, solver, hand.injections)
         record = planning.conclude(settings, edit.checked, edit.plan)
         act = service.act()
         assert checked.state is not None

@@ -8,8 +8,11 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sched_core import Batch, Movement, Offload, Operation, Outage, Tank
+from sched_core import Batch, Case, Movement, Offload, Operation, Outage, Plan, Tank
+from sched_core.case.plan import as_pumped
+from sched_core.case.slate import fresh_names
 from sched_core.case.times import hours_between
+from sched_run.carry.spans import Span, volume_m3
 from sched_run.inputs.tables import TABLES, LineInputs
 
 if TYPE_CHECKING:
@@ -128,6 +131,46 @@ class Sale:
 
 
 @dataclass(frozen=True)
+class Chosen:
+    """A plan's pumping order, on a line whose plans choose batches."""
+
+    made_at: datetime
+    #: Those lately injected and still to inject, each with its total as it was before any meter closed it.
+    batches: tuple[Batch, ...]
+    listed: tuple[Batch, ...]  #: the rows of injections
+    own: tuple[str, ...]  #: the batches that a plan chose, whether or not they have got a row since
+    last_name: str  #: the highest that the line has given to a batch
+    left_m3: float = 0.0  #: of the batches, at hour 0
+    firm: tuple[str, ...] = ()  #: those that are firm without a row
+    stood_from: datetime | None = None  #: the source had no batch and no plan, from then until this plan
+
+    def with_batches(self, firm: tuple[Batch, ...], ahead: tuple[Batch, ...]) -> Chosen:
+        """What has gone in, and then a plan's batches."""
+        in_m3, rows = {part.batch: part.volume_m3 for part in self.batches}, {part.batch for part in self.listed}
+        totals = {p.batch: replace(p, volume_m3=round(in_m3.get(p.batch, 0.0) + p.volume_m3, 7)) for p in ahead}
+        batch_of = {part.batch: part for part in self.batches} | totals
+        return replace(
+            self,
+            batches=tuple(batch_of.values()),
+            own=tuple(name for name in batch_of if name in self.own or not (name in rows or name in in_m3)),
+            last_name=last_name([self.last_name, *batch_of]),
+            left_m3=sum(part.volume_m3 for part in ahead),
+            firm=tuple(part.batch for part in firm if part.batch not in rows),
+        )
+
+    def renamed(self, batch: Rename, other: Rename) -> Chosen:
+        """The same with new names for its batches and products."""
+        batches, listed = (_renamed(parts, batch, other) for parts in (self.batches, self.listed))
+        own, firm = (tuple(map(batch, names)) for names in (self.own, self.firm))
+        return replace(self, batches=batches, listed=listed, own=own, firm=firm)
+
+
+def last_name(names: Iterable[str]) -> str:
+    """The one after which `fresh_names` goes on."""
+    return max(names, key=lambda name: (len(after := next(fresh_names([name]))), after), default="")
+
+
+@dataclass(frozen=True)
 class Premises:
     """What a plan took for granted. Feeders may since have changed or deleted the rows that said so."""
 
@@ -144,6 +187,12 @@ class Premises:
     inputs: str = ""  #: see `digest_of`
     dated: Dated = field(default_factory=Dated)  #: within its horizon
     learned: tuple[Learned, ...] = ()
+    chosen: Chosen | None = None  #: None if the line has had no batch sizes since its start
+
+    def of_plan(self, case: Case, plan: Plan) -> Premises:
+        """With the rates and the batches that the plan has chosen."""
+        chosen = self.chosen and self.chosen.with_batches(case.injections, plan.injections or case.injections)
+        return replace(self, rate_periods=as_pumped(case, plan.injection_rates).rate_periods, chosen=chosen)
 
 
 @dataclass(frozen=True)
@@ -208,7 +257,9 @@ class PastPlan:
         changes: dict[str, Any] = {name: _renamed(getattr(old, name), batch, other) for name in lists}
         levels = tuple((other(station), other(product), m3) for station, product, m3 in old.end_levels)
         dated = Dated(*(_renamed(rows, batch, other) for rows in old.dated))
-        premises = replace(old, **changes, end_levels=levels, dated=dated)
+        premises = replace(
+            old, **changes, end_levels=levels, dated=dated, chosen=old.chosen and old.chosen.renamed(batch, other)
+        )
         return replace(self, offloads=_renamed(self.offloads, batch, other), premises=premises)
 
     def is_before(self, reuse: Reuse) -> bool:
@@ -219,8 +270,10 @@ class PastPlan:
         """What is left of it at an instant at which it becomes current again, as a plan from then."""
         gone_h, old = hours_between(self.as_of, instant), self.premises
         rows = (replace(r, start_h=max(0.0, r.start_h - gone_h), end_h=r.end_h - gone_h) for r in self.offloads)
+        pumped_m3 = volume_m3(map(Span._make, old.rate_periods), 0.0, gone_h)
         premises = replace(
             old,
+            chosen=old.chosen and replace(old.chosen, left_m3=old.chosen.left_m3 - pumped_m3),
             rate_periods=tuple(
                 (max(0.0, a - gone_h), b - gone_h, rate) for a, b, rate in old.rate_periods if b > gone_h
             ),
@@ -248,6 +301,7 @@ class Snapshot:
     dead_runs: tuple[int, ...] = ()  #: runs found dead since the last one that came to an end
     asked_before: tuple[Asked, ...] = ()  #: the demands of the line's recent plans
     learns_sales: bool = False  #: the line's own setting
+    last_name: str = ""  #: see `Chosen`; of the line's newest plan, whatever became of that
 
     @property
     def line(self) -> str:

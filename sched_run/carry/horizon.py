@@ -12,6 +12,7 @@ from sched_run.carry.balance import total_m3
 from sched_run.carry.records import Records
 from sched_run.carry.spans import Span, hour_of, volume_m3
 
+_FORTNIGHT_H = 336.0  # where neither the rates nor the batches have an end
 _TOKEN_M3 = 1e-3  # a case must list an injection even if the line stands still throughout
 
 
@@ -50,6 +51,10 @@ def find_horizon(records: Records, remaining: Sequence[Batch], at_source: Batch)
     if end_h > wanted_h - SAME_H:
         end_h = wanted_h
     all_in_h = hour_of(ahead, total_m3(injections))
+    if line.batch_sizes:
+        if ahead and math.isinf(ahead[-1].to_h) and (to_the_end or not records.horizon_h):
+            end_h = max(records.horizon_h or _FORTNIGHT_H, all_in_h if to_the_end and math.isfinite(all_in_h) else 0.0)
+        return Horizon(min(end_h, wanted_h), tuple(rates), tuple(injections), False, gap)
     if any(rate.rate_m3h is None and rate.from_h < min(end_h, all_in_h) for rate in rates):
         # The plan stops the line when all is in, so only rates without an end need one from the batches.
         runs_out = math.isinf(ahead[-1].to_h) and all_in_h < end_h

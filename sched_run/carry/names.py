@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from sched_run.carry.history import Rename, Reuse, Snapshot
+from sched_run.carry.lineage import lineage_of
 from sched_run.carry.past import Past
 from sched_run.carry.records import read_records
 from sched_run.carry.source import dropped_batches
@@ -68,15 +69,31 @@ def _unmeasured(snapshot: Snapshot, tables: Tables) -> Past:
 
 def _come_round(snapshot: Snapshot, tables: Tables) -> list[str]:
     """The names in injections that stand for another batch than the one that went in under them."""
-    listed = [part.batch for part in batches_of("injections", tables["injections"])]
+    rows, lineage = batches_of("injections", tables["injections"]), lineage_of(snapshot)
+    if lineage is None:
+        return _listed_again(snapshot, tables, [part.batch for part in rows], ())
+    # A row under the name of a batch that a plan chose is that batch, unless that has gone in as another product.
+    chosen = lineage.chosen
+    begun = {part.batch: part.product for part in chosen.batches[: lineage.begun_by(snapshot.as_of)]}
+    others = [row.batch for row in rows if row.batch in chosen.own and begun.get(row.batch, row.product) != row.product]
+    return others + _listed_again(snapshot, tables, [r.batch for r in rows if r.batch not in chosen.own], chosen.own)
+
+
+def _listed_again(snapshot: Snapshot, tables: Tables, listed: list[str], chosen: Collection[str]) -> list[str]:
+    if not listed:
+        return []
+
+    def in_order(names: Sequence[str]) -> list[str]:
+        return [name for name in _last_of_each(names) if name not in chosen]
+
     at_start = [part.batch for part in batches_of("linefill", tables["linefill"])]
     opening = at_start + [part.batch for part in (snapshot.checkpoint.linefill if snapshot.checkpoint else ())]
-    known = _last_of_each(opening + [part.batch for part in dropped_batches(snapshot, ())])
+    known = in_order(opening + [part.batch for part in dropped_batches(snapshot, ())])
     rest = known[known.index(listed[0]) :] if listed[0] in known else []
     if listed[: len(rest)] == rest and set(listed[len(rest) :]).isdisjoint(known):
         return []  # as on most days: rows have gone from the front, and new names have come at the end
     past = _unmeasured(snapshot, tables | {"injections": []})
-    begun = _last_of_each(opening + [part.batch for part in past.source.injected(None, 0.0)])
+    begun = in_order(opening + [part.batch for part in past.source.injected(None, 0.0)])
     in_line = {part.batch for part in past.position(0.0).linefill}
     again = [name for name in listed if name in begun]
     if not again:

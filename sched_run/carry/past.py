@@ -10,11 +10,24 @@ from typing import TypeVar
 
 from sched_core import Batch, Case
 from sched_core.case.faults import VOLUME_SLACK
-from sched_core.case.times import SAME_H, hours_between
+from sched_core.case.slate import NOTICE_H
+from sched_core.case.times import SAME_H, hours_between, instant_at
 from sched_core.replay.verdict import VOLUME_TOLERANCE_M3
 from sched_run.carry.balance import between, endless, extents_m3, merged, push, total_m3
 from sched_run.carry.draws import draws_since
-from sched_run.carry.history import CarryState, Checkpoint, Dated, Deliveries, Key, Premises, Snapshot, basis_of
+from sched_run.carry.history import (
+    CarryState,
+    Checkpoint,
+    Chosen,
+    Dated,
+    Deliveries,
+    Key,
+    Premises,
+    Snapshot,
+    basis_of,
+    last_name,
+)
+from sched_run.carry.lineage import lineage_of
 from sched_run.carry.movements import movements_within
 from sched_run.carry.periods import Period, shifted
 from sched_run.carry.records import Records
@@ -65,17 +78,24 @@ class Past:
         known = sorted(listed + without((span for period in self.periods for span in period.rates), listed))
         #: The rates at which the source is taken to have run where it had a range and no plan.
         self.assumed = self._assumed(known)
+        self.notice_h = NOTICE_H if line.notice_h is None else line.notice_h
+        self.lineage, self._last_name = lineage_of(snapshot), snapshot.last_name
+        #: Since when the source is taken to have stood, for want of a batch and a plan.
+        self.stood_h: float | None = None
+        order, readings = self._order(snapshot), self._since(records.injections)
+
+        def pumped() -> Source:
+            return Source(*order, self.opening.injected, self.from_h, sorted(known + self.assumed), readings)
+
+        for period in self.periods:
+            if (chosen := period.plan.premises.chosen) and chosen.stood_from:
+                self._stand(hours_between(records.as_of, chosen.stood_from), period.zero_h)
+        self.source = pumped()
+        if line.batch_sizes and self._stand_when_all_is_in():
+            self.source = pumped()
         self.rates = sorted(known + self.assumed)
         fastest = max((span.rate_m3h for span in self.rates), default=0.0)
         self.sliver_m3 = 2 * SAME_H * fastest + 1e-10 * self.line_m3
-        self.source = Source(
-            line.injections,
-            dropped_batches(snapshot, line.injections),
-            self.opening.injected,
-            self.from_h,
-            self.rates,
-            self._since(records.injections),
-        )
         measured_fills = [(hour, fill) for hour, fill in records.fills if hour >= self.from_h]
         seen = [self.opening.linefill, self.source.supply, *(fill for _, fill in measured_fills)]
         #: Every batch that has been in the line since ``from_h``, or is still to come.
@@ -92,6 +112,34 @@ class Past:
         left = self.source.remaining()
         #: What is still to inject. Rounding may leave a sliver of a batch that has just gone in.
         self.remaining = left[1:] if left and left[0].volume_m3 < self.sliver_m3 else left
+        #: Each batch's total so far.
+        self.gone_in = [part for part in self.source.injected(None, 0.0) if part.volume_m3 >= self.sliver_m3]
+
+    def _order(self, snapshot: Snapshot) -> tuple[Sequence[Batch], Sequence[Batch]]:
+        """The batches in pumping order, and those before them whose rest is cancelled."""
+        records, rows = self.records, self.records.line.injections
+        if self.lineage:
+            seen = {batch for batch, own in records.injections.items() if own[-1].volume_m3 > 0}
+            seen |= {part.batch for _, fill in records.fills for part in fill}
+            void = {str(row["batch"]) for row in snapshot.inputs.rows("injections") if row["volume_m3"] == 0}
+            return self.lineage.with_rows(rows, records.as_of, self.notice_h, seen, void), ()
+        dropped = dropped_batches(snapshot, rows)
+        if records.line.batch_sizes and not (rows or dropped):
+            return [replace(self.opening.linefill[-1], volume_m3=0.0)], ()
+        return rows, dropped
+
+    def _stand(self, from_h: float, to_h: float) -> None:
+        stops = [span._replace(rate_m3h=0.0) for span in clip(self.assumed, from_h, to_h)]
+        self.assumed = sorted(without(self.assumed, stops) + stops)
+
+    def _stand_when_all_is_in(self) -> bool:
+        """Without a plan, nothing says what would follow the last batch. Returns whether the source came to that."""
+        over_m3 = self.source.meter.total_m3(0.0) - total_m3(self.source.supply)
+        for from_h, to_h, rate in clip(self.assumed, self.periods[-1].to_h if self.periods else self.from_h, 0.0)[::-1]:
+            if rate and over_m3 > VOLUME_TOLERANCE_M3:
+                self.stood_h, over_m3 = max(from_h, to_h - over_m3 / rate), over_m3 - rate * (to_h - from_h)
+        self._stand(self.stood_h or 0.0, 0.0)
+        return self.stood_h is not None
 
     def _assumed(self, known: Sequence[Span]) -> list[Span]:
         """The rate before, as far as the range allows, or else its middle. A source that a plan stopped stands."""
@@ -300,9 +348,31 @@ class Past:
             ),
             dated=Dated(*(movements_within(rows, 0.0, case.horizon_h) for rows in self.records.dated)),
             learned=tuple(self.tanks.learned.values()),
+            chosen=self._chosen() if case.batch_sizes or self.lineage else None,
         )
         old = [period for period in self.periods if self.from_h < period.from_h <= -LOOK_BACK_H]
         return CarryState(self.basis, premises, self._checkpoint(old[-1]) if old else self.checkpoint, had)
+
+    def _chosen(self) -> Chosen:
+        """Only what has gone in. A meter's word is left out, as its reading may yet be corrected."""
+        as_of, old = self.records.as_of, self.lineage.chosen if self.lineage else None
+        sizes = {part.batch: (part.volume_m3, part.volume_m3) for part in self.source.supply}
+        sizes |= {batch: (metered, listed) for _, batch, metered, listed in self.source.closings}
+        ahead = {part.batch for part in self.remaining}
+
+        def whole(part: Batch) -> Batch:
+            metered, listed = sizes[part.batch]
+            is_over = part.batch not in ahead and abs(part.volume_m3 - metered) <= VOLUME_TOLERANCE_M3
+            return replace(part, volume_m3=listed) if is_over else part
+
+        return Chosen(
+            as_of,
+            batches=tuple(map(whole, self.gone_in)),
+            listed=self.records.line.injections,
+            own=old.own if old else (),
+            last_name=last_name([self._last_name, old.last_name if old else "", *self.product_of]),
+            stood_from=None if self.stood_h is None else instant_at(as_of, self.stood_h),
+        )
 
     def _checkpoint(self, period: Period) -> Checkpoint:
         hour = period.from_h

@@ -9,20 +9,22 @@ from sched_run.carry.movements import as_movements, movements_within, settling_w
 from sched_run.carry.past import Past
 from sched_run.carry.spans import clip
 
+_LOOK_AHEAD_H = 336.0  #: beyond the horizon: the batches that a plan chooses are to serve those days too
+
 
 def with_tanks(case: Case, past: Past) -> Case:
     """The case has its horizon, and the tables' tanks."""
-    tanks, forecasts, horizon_h = [], past.tanks.forecasts, case.horizon_h
-    liftings, receipts = movements_within(past.records.dated.orders, 0.0, horizon_h), list[Movement]()
-    for tank in _aimed(past, horizon_h):
+    tanks, forecasts, until_h = [], past.tanks.forecasts, case.horizon_h + _LOOK_AHEAD_H * bool(case.batch_sizes)
+    liftings, receipts = movements_within(past.records.dated.orders, 0.0, until_h), list[Movement]()
+    for tank in _aimed(past, case.horizon_h):
         factor, key = past.tanks.factor(tank), (tank.station, tank.product)
         sales_m3h = tank.sales_m3h * factor
-        if not forecasts.is_even(tank, horizon_h):
-            liftings, sales_m3h = (*liftings, *as_movements(tank, forecasts.sales(tank, 0.0, horizon_h), factor)), 0.0
+        if not forecasts.is_even(tank, until_h):
+            liftings, sales_m3h = (*liftings, *as_movements(tank, forecasts.sales(tank, 0.0, until_h), factor)), 0.0
         tanks.append(replace(tank, sales_m3h=sales_m3h, level_m3=min(past.tanks.level_m3(tank, 0.0), tank.capacity_m3)))
         entered = forecasts.receipts(tank) + ([] if case.is_at_source(tank) else past.tanks.piped.get(key, []))
         receipts += settling_within(tanks[-1], as_movements(tank, clip(entered, -(tank.settle_h or 0.0), 0.0)))
-    receipts += movements_within(past.records.dated.receipts, 0.0, horizon_h)
+    receipts += movements_within(past.records.dated.receipts, 0.0, until_h)
     return replace(case, tanks=tuple(tanks), liftings=liftings, receipts=tuple(receipts))
 
 

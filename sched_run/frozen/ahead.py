@@ -1,5 +1,6 @@
 """Leave the first hours of a plan as they are, and search only for the rest."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,10 +11,11 @@ from sched_core.case.times import instant_at
 from sched_core.replay.tanks import flows_of, piped, received_m3, tank_levels
 from sched_core.replay.tracking import track
 from sched_run.carry.history import earlier
+from sched_run.carry.lineage import count_through
 from sched_run.carry.movements import as_movements, movements_within, settling_within
 from sched_run.carry.spans import Span, clip
 from sched_run.frozen.trial import Trial
-from sched_run.solvers import Solver
+from sched_run.solvers import Solver, solved
 from sched_run.splicing import (
     joined_rates,
     joined_rows,
@@ -31,24 +33,33 @@ def solved_from(trial: Trial, hour: float, ends_h: float, solver: Solver, time_l
     The trial says nothing from ``ends_h`` on, so what it has running then may go on.
     """
     rest = case_from(trial, hour, ends_h)
-    plan = solver(rest, rows_from(trial.rows, hour), rates_from(trial.rates, hour), time_limit_s)
+    settled = count_through(trial.batches, rest.product_of)
+    batches = rest.injections + trial.batches[settled:] if rest.batch_sizes else ()
+    plan = solved(solver, rest, rows_from(trial.rows, hour), rates_from(trial.rates, hour), batches, time_limit_s)
+    plan = replace(plan, injections=trial.batches[:settled] + plan.injections[len(rest.injections) :])
     rates = joined_rates(trial.rates, hour, plan.injection_rates)
     return replace(plan, offloads=joined_rows(trial.rows, hour, plan.offloads), injection_rates=rates)
 
 
 def case_from(trial: Trial, hour: float, ends_h: float) -> Case:
-    """The case that is left when the trial has been followed until an hour."""
+    """The case that is left when the trial has been followed until an hour. A batch that has begun is firm in it."""
     case, rows = trial.case, rows_until(trial.rows, hour)
     oil = track(case, rows, hour, trial.rates)
+    injections, until_h = oil.injections or (replace(oil.linefill[-1], volume_m3=_TOKEN_M3),), case.horizon_h
+    if case.batch_sizes:
+        firm = {part.batch for part in (*trial.given.injections, *oil.linefill)}
+        injections, until_h = tuple(part for part in oil.injections if part.batch in firm), math.inf
     rest = replace(
         case,
         starts_at=case.starts_at and instant_at(case.starts_at, hour),
         horizon_h=case.horizon_h - hour,
         linefill=oil.linefill,
-        injections=oil.injections or (replace(oil.linefill[-1], volume_m3=_TOKEN_M3),),
+        injections=injections,
         injection_rates=rates_from(case.injection_rates, hour),
     )
-    if not rest.has_free_rate:  # the injections may fall a little short, and that is a larger share of the rest
+    if not (
+        rest.has_free_rate or rest.batch_sizes
+    ):  # the injections may fall a little short, and that is a larger share of the rest
         lacking_m3 = sum((end - start) * rate for start, end, rate in rest.rate_periods) - rest.supply_m3
         *others, last = rest.injections
         rest = replace(rest, injections=(*others, replace(last, volume_m3=last.volume_m3 + max(0.0, lacking_m3))))
@@ -91,14 +102,16 @@ def case_from(trial: Trial, hour: float, ends_h: float) -> Case:
         ),
         product_demands=tuple(left(one, got[one.station, one.product]) for one in case.product_demands if is_open(one)),
         tanks=tuple(tanks),
-        liftings=earlier(movements_within(case.liftings, hour, case.horizon_h), hour),
-        receipts=earlier((*receipts, *movements_within(case.receipts, hour, case.horizon_h)), hour),
+        liftings=earlier(movements_within(case.liftings, hour, until_h), hour),
+        receipts=earlier((*receipts, *movements_within(case.receipts, hour, until_h)), hour),
         outages=ahead(case.outages),
         segment_limits=ahead(case.segment_limits),
         pinned=tuple(row for row in rows_from(case.pinned, hour) if row.batch in rest.product_of),
         in_progress=tuple(state for state in states if isinstance(state, Operation)),
         finished=tuple(state for state in states if isinstance(state, Finished)),
-        pump_all=case.pump_all and rest.has_free_rate,
+        pump_all=trial.given.pump_all
+        and rest.has_free_rate
+        and any(one.batch in trial.given.product_of for one in injections),
         last_change_h=_last_change_h(trial, hour),
         injecting_m3h=_before(trial.rates, hour).rate_m3h if rest.injection_rates[0].rate_m3h is None else None,
     )

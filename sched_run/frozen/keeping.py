@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property
 
-from sched_core import Case, InjectionRate, InputError, NoPlanError, Offload, Plan, Progress
-from sched_core.bounds.volumes import volume_bound_m3
+from sched_core import Batch, Case, InjectionRate, InputError, NoPlanError, Offload, Plan, Progress
+from sched_core.bounds.any_slate import least_deviation_m3
 from sched_core.case.figures import MET_WITHIN_M3, m3
 from sched_core.case.plan import SAME_INSTANT_H, StopReason, operations
 from sched_core.case.wording import join_few
@@ -21,8 +21,8 @@ from sched_run.frozen.orders import Orders
 from sched_run.frozen.restoring import restored
 from sched_run.frozen.trial import Trial
 from sched_run.frozen_period import Frozen, KeptPlan
-from sched_run.solvers import Solver, plan_of
-from sched_run.splicing import Rates, joined_rows, rows_from, without_repeats
+from sched_run.solvers import Solver, plan_of, solved
+from sched_run.splicing import Rates, joined_rows, rows_from
 
 _FIRST_SHARE, _LATER_SHARE, _PINNED_SHARE = 0.4, 0.1, 0.02  #: of the time limit, for one search
 _A_MINUTE_H = 1 / 60
@@ -40,8 +40,10 @@ def keeping_orders(solver: Solver, frozen: Frozen | None) -> Solver:
         rows: Sequence[Offload] | None,
         rates: Sequence[InjectionRate] | None,
         _time_limit_s: float | None = None,
+        *,
+        batches: Sequence[Batch] = (),
     ) -> Plan:
-        return _Keeper(solver, case, frozen, rows or (), rates or ()).plan()
+        return _Keeper(solver, case, frozen, rows or (), rates or (), batches).plan()
 
     return solve
 
@@ -50,11 +52,17 @@ class _Keeper:
     """Every trial that it holds is legal in the user's own case."""
 
     def __init__(
-        self, solver: Solver, case: Case, frozen: Frozen, rows: Sequence[Offload], rates: Sequence[InjectionRate]
+        self,
+        solver: Solver,
+        case: Case,
+        frozen: Frozen,
+        rows: Sequence[Offload],
+        rates: Rates,
+        batches: Sequence[Batch],
     ) -> None:
         self._began = time.perf_counter()
         self._solver, self.case, self.frozen = solver, case, frozen
-        self.orders = Orders(case, frozen, rows, rates)
+        self.orders = Orders(case, frozen, rows, rates, batches)
         self._plans: list[Plan] = []
         self._free_plan: Plan | None = None  # of the search without pins
         self._found: list[Trial] = []
@@ -92,7 +100,9 @@ class _Keeper:
         """The plan in force, over its own hours, with those operations planned anew that have news or are to blame."""
         orders, loose = self.orders, set(self.orders.news)
         start, broken = orders.mended.until(orders.ends_h), orders.broken
-        if self.case.has_free_rate:  # this search keeps the rates, and later trouble may need others
+        if (
+            self.case.has_free_rate or self.case.batch_sizes
+        ):  # this search keeps those, and later trouble may need others
             hours = (one.from_h for one in start.replayed.violations if one.from_h > orders.until_h + 1)
             start = start.until(self._on_step(next(hours, orders.ends_h + 1) - 1))
         adding_h = min((breach.from_h for breach in broken), default=None)
@@ -144,7 +154,7 @@ class _Keeper:
         return not is_whole or trial.replayed.total_deviation_m3 - self._volume_bound_m3 > least_m3
 
     def _rest_bound_m3(self, start: Trial, hour: float) -> float:
-        return volume_bound_m3(Line(case_from(start, hour, self.orders.ends_h)))
+        return least_deviation_m3(case_from(start, hour, self.orders.ends_h))
 
     def _on_step(self, hour: float) -> float:
         step_h = (self.case.step_minutes or 0.0) / 60
@@ -176,20 +186,21 @@ class _Keeper:
             if left_m3 > self.frozen.allowance_m3 / 2:
                 needs, left_m3 = needs | {need}, left_m3 - gains_m3[need]
         differing = pins.differing(kept.rows, free.rows) & (orders.keys | orders.changed(free, kept))
+        differing = {key for key in differing if key[1] in kept.case.product_of}
         products = {self.case.product_of.get(name, name) for _, name in needs}
         yield (own := {key for key in differing if kept.need_of(key) in needs})
-        if (rivals := {key for key in differing if self.case.product_of[key[1]] in products}) != own:
+        if (rivals := {key for key in differing if kept.case.product_of[key[1]] in products}) != own:
             yield rivals
 
     def _from(self, start: Trial, hour: float) -> Trial:
         """Search for the rest of a plan. Raises `NoPlanError`."""
         plan = solved_from(start, self._on_step(hour), self.orders.ends_h, self._solve)
-        trial = self._noted(Trial(self.case, plan.offloads, without_repeats(plan.injection_rates)))
+        trial = self._noted(Trial.of(self.case, plan))
         self._gaps_m3[trial] = plan.total_deviation_m3 - plan.lower_bound_m3
         return trial
 
     def _pinned(self, start: Trial, loose: set[Key], adding_h: float | None = None, near: Trial | None = None) -> Trial:
-        """Search at a plan's injection rates, with its frozen operations pinned but the loose ones.
+        """Search at a plan's injection rates and batches, with its frozen operations pinned but the loose ones.
 
         Others may open from ``adding_h``, by default once the period is over. Raises `NoPlanError`.
         """
@@ -198,15 +209,26 @@ class _Keeper:
         pinned = case.pinned + pins.only(start.rows, keys - loose - operations(case.pinned).keys())
         rates = tuple(rate for rate in start.rates if rate.from_h < case.horizon_h)
         fixed = replace(case, pinned=pinned, injection_rates=rates, pump_all=False, injecting_m3h=None)
+        fixed = replace(fixed, batch_sizes=(), batch_step_m3=None, interfaces=())
         frozen_h = orders.until_h + _A_MINUTE_H if adding_h is None else adding_h
         held = FrozenCase(
             **{one.name: getattr(fixed, one.name) for one in fields(Case)}, frozen_h=frozen_h, loose=frozenset(loose)
         )
-        rows = pins.but(start.rows, loose) + pins.only((near or start).rows, loose)
+        rows = pins.but(start.rows, loose) + pins.only(
+            (near if near and near.batches == start.batches else start).rows, loose
+        )
         trial = replace(start, rows=self._solve(held, rows, None).offloads)
         return _if_legal(trial)
 
-    def _solve(self, case: Case, rows: Sequence[Offload] | None, rates: Rates | None, _: float | None = None) -> Plan:
+    def _solve(
+        self,
+        case: Case,
+        rows: Sequence[Offload] | None,
+        rates: Rates | None,
+        _: float | None = None,
+        *,
+        batches: Sequence[Batch] = (),
+    ) -> Plan:
         """One of several searches, each with a share of the time."""
         self._tries += not isinstance(case, FrozenCase)
         share = _LATER_SHARE if self._tries > 1 else _FIRST_SHARE
@@ -214,7 +236,7 @@ class _Keeper:
         if self._must_stop() and self._plans:
             raise NoPlanError("The search was stopped.")
         try:
-            self._plans.append(self._solver(case, rows, rates, share * self.frozen.time_limit_s))
+            self._plans.append(solved(self._solver, case, rows, rates, batches, share * self.frozen.time_limit_s))
         except InputError as error:  # such as ranges that can no longer pump all
             raise NoPlanError(str(error)) from None
         return self._plans[-1]
@@ -224,9 +246,10 @@ class _Keeper:
         if self._free_plan is None:
             before, limit_s = self.orders.before, self.frozen.time_limit_s
             rows, rates = (None, None) if self.frozen.reranked else (before.rows, before.rates)
-            self._free_plan = self._solver(self.case, rows, rates, max(limit_s - self._seconds, _LATER_SHARE * limit_s))
+            left_s = max(limit_s - self._seconds, _LATER_SHARE * limit_s)
+            self._free_plan = solved(self._solver, self.case, rows, rates, before.batches, left_s)
             self._plans.append(self._free_plan)
-        return self._noted(Trial(self.case, self._free_plan.offloads, without_repeats(self._free_plan.injection_rates)))
+        return self._noted(Trial.of(self.case, self._free_plan))
 
     def _noted(self, trial: Trial) -> Trial:
         self._found.append(_if_legal(trial))
@@ -274,7 +297,7 @@ class _Keeper:
 
     @cached_property
     def _volume_bound_m3(self) -> float:
-        return volume_bound_m3(Line(self.case))
+        return least_deviation_m3(self.case)
 
     @property
     def _seconds(self) -> float:
@@ -292,10 +315,13 @@ class _Keeper:
             deviation_m3,
             max(bound_m3, self._volume_bound_m3 if kept.missed_m3 or deviation_m3 > self.frozen.allowance_m3 else 0.0),
         )
-        line, before = Line(self.case), self.orders.before
+        line, before = Line(kept.case), self.orders.before
         is_proved = deviation_m3 - bound_m3 <= 1.01 * line.tolerance_at(bound_m3 / line.unit_m3) * line.unit_m3
         stops = {plan.stop_reason for plan in self._plans}
-        is_same = not pins.differing(before.rows, kept.rows) and before.rates == kept.rates
+        is_same = not pins.differing(before.rows, kept.rows) and (before.rates, before.batches) == (
+            kept.rates,
+            kept.batches,
+        )
         reason: StopReason = "unchanged" if is_same else "proved" if is_proved else "converged"
         reason = (
             "interrupted"
@@ -306,7 +332,8 @@ class _Keeper:
         )
         lp_count, seconds = sum(plan.lp_count for plan in self._plans), self._seconds
         return replace(
-            plan_of(self.case, kept.rows, kept.replayed, self.frozen.seed),
+            plan_of(self.case, kept.rows, kept.replayed, self.frozen.seed, kept.batches),
+            slate_change=kept.slate_change,
             lower_bound_m3=bound_m3,
             status="optimal" if is_proved else "feasible",
             stop_reason=reason,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sched_core import Case
 from sched_core.case.figures import MET_WITHIN_M3
+from sched_core.case.slate import with_slate
 from sched_core.case.times import hours_between
 from sched_core.replay.tanks import tank_levels, tank_rows
 from sched_run.carry.history import Key, Snapshot
@@ -23,10 +24,10 @@ def with_frozen(checked: Checked, snapshot: Snapshot, in_force: RunRecord | None
     is_news |= any(one.check_name == "sales_forecast_off" for one in checked.findings)
     is_news |= in_force.plan.stop_reason in ("time_limit", "interrupted", "by_hand")
     gone_h = hours_between(in_force.as_of, checked.as_of)
-    rows = tank_rows(in_force.case, in_force.plan.offloads, in_force.plan.injection_rates)
+    slated = with_slate(in_force.case, in_force.plan.injections)
+    rows = tank_rows(slated, in_force.plan.offloads, in_force.plan.injection_rates)
     expected = {
-        (tank.station, tank.product): tank_levels(in_force.case, tank, rows, gone_h)[-1][1]
-        for tank in in_force.case.tanks
+        (tank.station, tank.product): tank_levels(slated, tank, rows, gone_h)[-1][1] for tank in in_force.case.tanks
     }
     levels = {(tank.station, tank.product): tank.level_m3 for tank in checked.case.stocks}
     frozen = replace(

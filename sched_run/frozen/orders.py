@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sched_core import Case, InjectionRate, Offload, Violation
+from sched_core import Batch, Case, InjectionRate, Offload, Violation
 from sched_core.case.figures import MET_WITHIN_M3
 from sched_core.case.plan import SAME_INSTANT_H, operations, pauses_of
 from sched_run import pins
@@ -15,19 +15,27 @@ from sched_run.frozen_period import Frozen
 from sched_run.splicing import rate_edits, rows_until, within_ranges
 
 _LEAD_H = 24.0
+_NO_BATCH = "Its batch has left the line, or is no longer to go in."
 _NEW_DEMAND = "Its demand has changed."
 
 
 class Orders:
     """``before`` is the plan in force. ``mended`` is that with what news has made illegal moved, if it can be."""
 
-    def __init__(self, case: Case, frozen: Frozen, rows: Sequence[Offload], rates: Sequence[InjectionRate]) -> None:
-        self.case, self.frozen, self.source = case, frozen, (case.stations[0].name, "")
+    def __init__(
+        self,
+        case: Case,
+        frozen: Frozen,
+        rows: Sequence[Offload],
+        rates: Sequence[InjectionRate],
+        batches: Sequence[Batch] = (),
+    ) -> None:
+        self.before = Trial(case, rows_until(rows, case.horizon_h), within_ranges(case, rates), tuple(batches))
+        self.case, self.frozen, self.source = self.before.case, frozen, (case.stations[0].name, "")
         self.ends_h = min(frozen.ends_h, case.horizon_h)
         self.until_h = min(frozen.hours, self.ends_h)
         #: the horizon has moved on
         self.rolls = self.ends_h < case.horizon_h - SAME_INSTANT_H
-        self.before = Trial(case, rows_until(rows, case.horizon_h), within_ranges(case, rates))
         #: the operations that begin within the frozen period
         self.keys = {key for key, own in self.before.operations.items() if self.is_frozen(own[0].start_h)}
         #: by operation: why it cannot stay as it was
@@ -120,7 +128,11 @@ class Orders:
         yield from (row for row in case.pinned if row.rate_m3h)
         for key, rows in operations(pins.but(self.before.rows, pinned)).items():
             if not (key in wanted or case.product_windows(*key)):
-                self.causes[key] = "Its demand is met, closed or gone."
+                self.causes[key] = (
+                    "Its demand is met, closed or gone."
+                    if key[1] in case.product_of or not case.batch_sizes
+                    else _NO_BATCH
+                )
                 continue
             if not case.draws_left(*key):
                 self.causes[key] = "The station has already had its draw of this batch, and may not reopen."

@@ -34,7 +34,7 @@ def told_changes(
         reason = reasons.get((source, "") if change.station == source and is_frozen else (change.station, change.batch))
         return replace(change, reason=reason and in_dates(reason, case), is_frozen=is_frozen)
 
-    return tuple(map(told, find_changes(checked.as_of, before, after, checked.product_of)))
+    return tuple(map(told, find_changes(checked.as_of, before, after, checked.product_of | case.product_of)))
 
 
 def with_costs(deviations: Sequence[DemandOutcome], plan: Plan) -> tuple[DemandOutcome, ...]:

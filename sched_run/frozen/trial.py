@@ -1,4 +1,4 @@
-"""Rows and injection rates that are tried as a plan, and what the replay says of them."""
+"""Rows, injection rates and batches that are tried as a plan, and what the replay says of them."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
-from sched_core import Case, Demand, InjectionRate, Offload, ProductDemand, Replay, Tank, Violation, replay
+from sched_core import Batch, Case, Demand, InjectionRate, Offload, Plan, ProductDemand, Replay, Tank, Violation, replay
 from sched_core.case.figures import MET_WITHIN_M3, m3
 from sched_core.case.plan import SAME_INSTANT_H, as_pumped, change_hours, operations
+from sched_core.case.slate import with_slate
 from sched_core.model.limits import rounding_m3
 from sched_core.replay.tanks import at_the_ends, book_levels, pace_m3h, tank_levels
 from sched_core.replay.verdict import clear_of_margin
 from sched_run.carry.history import Key
-from sched_run.splicing import rows_until
+from sched_run.splicing import rows_until, without_repeats
 
 GAUGED_H = 24.0  #: until the next run sees a gauge
 
@@ -25,14 +26,26 @@ _WORTH_TELLING_H = 4.0  #: of a tank's sales
 class Trial:
     """Legal or not."""
 
-    case: Case
+    given: Case
     rows: tuple[Offload, ...]
     rates: tuple[InjectionRate, ...]
+    batches: tuple[Batch, ...] = ()  #: the firm ones and the added ones, where the case has batch sizes
+    slate_change: str | None = None  #: see `Plan`
+
+    @classmethod
+    def of(cls, case: Case, plan: Plan) -> "Trial":
+        """A plan for this case."""
+        return cls(case, plan.offloads, without_repeats(plan.injection_rates), plan.injections, plan.slate_change)
+
+    @cached_property
+    def case(self) -> Case:
+        """The given case, with the batches."""
+        return with_slate(self.given, self.batches)
 
     @cached_property
     def replayed(self) -> Replay:
         """The replay's verdict."""
-        return replay(self.case, self.rows, self.rates)
+        return replay(self.given, self.rows, self.rates, self.batches)
 
     @property
     def is_legal(self) -> bool:
@@ -69,10 +82,10 @@ class Trial:
 
     def until(self, hour: float) -> "Trial":
         """Over a shorter horizon."""
-        case = replace(self.case, horizon_h=hour, pinned=rows_until(self.case.pinned, hour))
+        case = replace(self.given, horizon_h=hour, pinned=rows_until(self.case.pinned, hour))
         if hour <= self.case.horizon_h - SAME_INSTANT_H:  # what is due at the horizon is not due sooner
             case = replace(case, pump_all=False, tanks=tuple(replace(tank, end_above_m3=None) for tank in case.tanks))
-        return Trial(case, rows_until(self.rows, hour), self.rates)
+        return replace(self, given=case, rows=rows_until(self.rows, hour))
 
     def need_of(self, key: Key) -> Key:
         """The need that an operation serves."""

@@ -34,6 +34,7 @@ class Edit:
     replace_windows: bool = False  #: in a merge, a demand by product replaces those whose windows it overlaps
     void: Mapping[str, Sequence[Row]] = field(default_factory=dict)  #: the stored rows with these rows' keys go
     deleted: Mapping[str, Sequence[Row]] = field(default_factory=dict)  #: and so does one equal row for each of these
+    append: bool = False  #: the rows come behind those of an ordered table, of which none is touched
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,9 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
         if not (name in given.tables or replace_all or rivals.get(name) or name in edit.deleted):
             continue
         present, rows = stored(name), given.rows(name)
+        if edit.append:
+            changes.append(_appended(table, list(present.values()), rows, zone))
+            continue
         gone = _named(table, present, edit.void.get(name, ()), edit.deleted.get(name, ())) | rivals.get(name, {})
         if merges and edit.replace_windows and name == "product_demands":
             gone |= {key: old for key, old in present.items() if any(_overlap(row, old) for row in rows)}
@@ -107,6 +111,15 @@ def changed(inputs: LineInputs, edit: Edit) -> LineInputs:
     """The inputs as they are after an edit."""
     changes = change_tables(lambda name: dict(enumerate(inputs.rows(name))), edit)
     return LineInputs(inputs.line, {**inputs.tables, **{c.table: TABLES[c.table].frame(c.rows) for c in changes}})
+
+
+def _appended(table: Table, present: Sequence[Row], rows: Sequence[Row], zone: tzinfo) -> TableChange:
+    """Only rows without a place come behind one that has none."""
+    order = str(table.order)
+    places = [row[order] for row in present if isinstance(row[order], int)]
+    last = max(places, default=0) if len(places) == len(present) else None
+    new = [row | {order: None if last is None else last + row[order]} for row in _storable(table, rows)]
+    return replace(_compare(table, "no row", [], new, zone), rows=(*present, *new), new=tuple(new))
 
 
 def _named(table: Table, present: dict[int, Row], void: Sequence[Row], deleted: Sequence[Row]) -> dict[int, Row]:
