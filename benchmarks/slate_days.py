@@ -36,7 +36,8 @@ def joined(case: Case, records: Sequence[RunRecord]) -> tuple[Plan, int]:
         hour = hours_between(case.starts_at, record.as_of)
         if rates:
             gone_m3 = volume_m3(map(Span._make, as_pumped(case, rates).rate_periods), 0.0, hour)
-        rows, rates = joined_rows(rows, hour, record.plan.offloads), joined_rates(rates, hour, record.plan.injection_rates)
+        rows = joined_rows(rows, hour, record.plan.offloads)
+        rates = joined_rates(rates, hour, record.plan.injection_rates)
         gone_in = (part for part in between(batches, 0.0, gone_m3) if part.volume_m3 > 1e-3)
         batches = merged([*gone_in, *record.plan.injections])
     judged = replay(case, rows, rates, batches)
@@ -78,7 +79,7 @@ def _row(case: Case, records: Sequence[RunRecord], share: float, cost: float | N
         write_plan(plan, keep / f"{case.name}-plan.json")
     missed, left = plan.total_deviation_m3 / sum(sold_m3(case, tank) for tank in case.tanks), stock_left(case, plan)
     expect(not broken and missed <= share, f"{case.name} joins into a legal plan that misses at most {share:.1%}")
-    expect(plan.cost <= cost if cost else left >= 0.9, f"{case.name} " + ("costs no more" if cost else "keeps its stock"))
+    expect(plan.cost <= cost if cost else left >= 0.9, f"{case.name} keeps to its {'cost' if cost else 'stock'}")
     batches = sum(one.kind in ("dropped", "resized", "moved") for record in records for one in record.slate_changes)
     orders = [one.is_frozen for record in records for one in record.changes if one.is_frozen or one.kind != "new"]
     figures = 100 * missed, plan.cost, batches, sum(orders), len(orders) - sum(orders), 100 * left

@@ -20,7 +20,6 @@ from sched_core import (
     Movement,
     Neighbours,
     NoPlanError,
-    Offload,
     Product,
     Segment,
     Station,
@@ -28,7 +27,7 @@ from sched_core import (
     replay,
 )
 from sched_core.case.slate import fresh_names
-from sched_io.service import approving, publishing, what_if
+from sched_io.service import approving, publishing
 from sched_io.service.firming import make_firm
 from sched_io.service.running import run_line
 from sched_run.solvers import plan_of
@@ -57,7 +56,8 @@ def by_rote(case, _rows=None, _rates=None, _limit_s=None, *, batches=(), size_m3
     slate, rates = list(batches or case.injections), (InjectionRate(0, 100),)
     new = fresh_names([*case.product_of, *(part.batch for part in slate)])
     while sum(part.volume_m3 for part in slate) < 100 * case.horizon_h:
-        slate.append(Batch(next(new), "petrol" if (*case.linefill, *slate)[-1].product == "diesel" else "diesel", size_m3))
+        product = "petrol" if (*case.linefill, *slate)[-1].product == "diesel" else "diesel"
+        slate.append(Batch(next(new), product, size_m3))
     judged = replay(case, (), rates, slate)
     if judged.violations:
         raise NoPlanError(str(judged.violations[0]))
@@ -211,8 +211,8 @@ def test_measurements_name_proposed_batches(site):
     assert volumes(record.case.injections) == [("P002", 1900)]
     site.sql("DELETE FROM metered_injections")
     assert volumes(site.check(25).case.injections) == [("P001", 500), ("P002", 2000)]
-    for place, (batch, product, volume_m3) in enumerate([("P002", "petrol", 1800), ("P003", "diesel", 200)]):
-        site.add("measured_linefill", measured_at=40, order_from_terminal=place, batch=batch, product=product, volume_m3=volume_m3)
+    site.add("measured_linefill", measured_at=40, batch="P002", product="petrol", volume_m3=1800)
+    site.add("measured_linefill", measured_at=40, batch="P003", product="diesel", volume_m3=200)
     assert volumes(site.check(40).case.injections) == [("P003", 1800)]
 
 
