@@ -38,6 +38,7 @@ from sched_run.quality.own import OwnSuite, check_own
 from sched_run.quality.readings import ahead_of_the_clock, check_gauges, summed_up
 from sched_run.quality.receipts import account_key, check_receipts, is_doubtful
 from sched_run.quality.references import check_references, stray_findings
+from sched_run.quality.slate import check_reach, check_slate
 from sched_run.quality.suites import recording
 from sched_run.quality.tanks import check_tanks
 from sched_run.quality.unplanned import unplanned
@@ -161,8 +162,7 @@ def _check_rows(snapshot: Snapshot, own_suites: Sequence[OwnSuite]) -> Accepted:
     records = None if _blocks(findings) else read_records(snapshot.line, snapshot.as_of, tables)
     records = records and replace(records, learns_sales=snapshot.learns_sales)
     asked = asked_in(tables["station_demands"] + tables["product_demands"], product_of, snapshot.as_of)
-    batches = tables["linefill"] + tables["injections"]
-    unusual = tuple(unusual_demands(asked, [*asked, *snapshot.asked_before], tables["stations"], batches))
+    unusual = tuple(unusual_demands(asked, [*asked, *snapshot.asked_before], tables.__getitem__))
     accepted = Accepted(snapshot, zone, tuple(findings), records, product_of, frozenset(forgotten), unusual)
     return replace(accepted, tables=tables, reused=reused)
 
@@ -228,7 +228,7 @@ def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float
     if carried:
         findings += names_in_use(accepted.reused, carried.past, carried.now)
     if carried and carried.case:
-        findings += check_ranges(carried.case) or _invalid(carried.case)
+        findings += check_ranges(carried.case) or check_reach(carried.case) or _invalid(carried.case)
     checked = Checked(
         line=snapshot.line, as_of=snapshot.as_of, time_zone=accepted.time_zone, findings=gravest_first(findings)
     )
@@ -259,6 +259,7 @@ def _check_case(accepted: Accepted, carried: Carried | None, tolerance_m3: float
         *demands_left_over(accepted.reused, accounts, snapshot),
         *check_rates(records, case),
         *check_tanks(past, case),
+        *check_slate(case),
         *(finding for finding in accepted.unusual if (finding.station, finding.batch) not in closed),
         *check_demands(records, in_totals(case, accounts), accounts, unknown.levels),
         *of_the_past,

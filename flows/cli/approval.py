@@ -6,6 +6,7 @@ import typer
 
 from flows.cli import terminal, views
 from flows.cli.common import OneLine, open_service, tell_named_server, the_line
+from flows.cli.inputs import cell
 from flows.instants import instants_of
 from sched_core import InputError
 from sched_core.case.wording import join, quote
@@ -59,16 +60,24 @@ def set_setting(
     With "approval required", each run of the line makes a proposal, which offtake approve puts in force.
     "frozen_h" is for how many hours ahead a run keeps the orders in force: 24 by default, and 0 for none.
     "learn_sales" is on or off (the default): runs correct a tank's forecast where its gauges show it to be off.
+    "notice_h" and "batch_step_m3" are for a line with batch sizes: how long before it goes in a proposed batch
+    becomes firm, and what its size is a multiple of. These two are inputs, so a whole line's import replaces them.
     """
     from sched_io.database.line_settings import DEFAULTS, valid_value
+    from sched_io.service.importing import LINE_VALUES, set_line_value
 
-    if name is not None and name not in DEFAULTS:
-        raise InputError(f"a line has no setting {quote(name)}; give {join(DEFAULTS, 'or')}")
-    if name is not None and value is not None:
+    if name is not None and name not in (names := [*DEFAULTS, *LINE_VALUES]):
+        raise InputError(f"a line has no setting {quote(name)}; give {join(names, 'or')}")
+    if name in DEFAULTS and value is not None:
         value = valid_value(name, value)
     service = open_service()
     line = the_line(service.database, line)
-    if name is not None and value is not None:
+    if name in LINE_VALUES and value is not None:
+        set_line_value(service, line, name, value)
+    elif name is not None and value is not None:
         service.database.set_line_setting(line, name, value, service.act())
     rows = [(line, *setting) for setting in service.database.line_settings(line).items()]
+    if name in LINE_VALUES or service.database.rows(line, "batch_sizes", None):
+        own = service.database.line_row(line)
+        rows += [(line, n, cell(usual if own[n] is None else own[n], None)) for n, usual in LINE_VALUES.items()]
     terminal.table(("Line", "Setting", "Value"), rows)

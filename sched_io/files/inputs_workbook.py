@@ -35,6 +35,8 @@ _RULES = (
     "For each product, a station has Demands by batch, or Product demands, or a tank with a level to keep above.",
     "A tank sells by its dated forecast under Liftings, else by its Weekly sales, else at its even rate on Tanks.",
     "To plan without the tanks at either end, delete them with their Liftings, Receipts and Weekly sales.",
+    "To leave the batches to Offtake, fill in Batch sizes. Injections then has only the firm ones, and may stay empty.",
+    "Interfaces may also be a matrix of the products, with a cost or the word forbidden in each cell.",
     "To leave the injection rate to Offtake, give a min and a max rate in place of the rate.",
     "Pressure limits need every density, viscosity, elevation, pressure, length and bore, or else none but densities. "
     "Their headers may say (MPa), (kPa), (psi), (ft), (miles) or (in).",

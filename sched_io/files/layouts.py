@@ -56,14 +56,14 @@ _FOREIGN = {
     "product_demands": (_BATCH, _RATE, _MEASURED, _DEVIATION),
     "outages": (_BATCH, _RATE, *_OF_A_SEGMENT),
     "measured_linefill": (_STATION,),
-    "batch_sizes": (_STATION,),
+    "batch_sizes": (_STATION, _FIELDS["products", "family"]),
     "interfaces": (_STATION,),
     **dict.fromkeys(_MOVEMENTS, (_DEVIATION, _FIELDS["tanks", "capacity_m3"])),
 }
 _ONE_OF = {
     "lines": (("line", "time_zone", "horizon_h"),),
     "injection_rates": (("rate_m3h", "min_rate_m3h", "max_rate_m3h"),),
-    "interfaces": (("cost", "forbidden"),),
+    "interfaces": (("cost", "forbidden", "allowed"),),
 }
 
 
@@ -79,7 +79,7 @@ def _layout(table: Table) -> Layout:
         if_measured=_IF_MEASURED.get(table.name),
         only_by_title=table.name in ("pinned", "finished"),
         may_be_dated=table.name == "injections",
-        has_status=table.optional or table.name.startswith("injection"),
+        has_status=(table.optional and table.name != "interfaces") or table.name.startswith("injection"),
         implies_level=table.name in ("tanks", "tank_gauges"),
         moves=table.name in _MOVEMENTS,
     )
@@ -121,6 +121,12 @@ LAYOUTS = {name: _layout(TABLES[name]) for name in ("station_demands", *TABLES)}
 LAYOUTS["sales"] = replace(LAYOUTS["liftings"], name="sales", titles=("sales",), amends="liftings")
 _HOURS = Field("hours", "text", required=False, aliases=("opening hours", "open hours", "营业时间"))
 LAYOUTS["weekly_sales"] = replace(LAYOUTS["weekly_sales"], fields=(*LAYOUTS["weekly_sales"].fields, _HOURS))
+_ALLOWED = Field("allowed", "text", required=False, aliases=("permitted", "compatible", "status", "rule", "允许"))
+LAYOUTS["interfaces"] = replace(LAYOUTS["interfaces"], fields=(*LAYOUTS["interfaces"].fields, _ALLOWED))
+# Beside a family, sizes may be a remark on the products, unless the title says otherwise.
+LAYOUTS["sizes with families"] = replace(
+    LAYOUTS["batch_sizes"], foreign=(_STATION,), only_by_title=True, gives_way=True
+)
 # Without a column of positions, which then follow from the segments: see positions.py.
 LAYOUTS["unplaced stations"] = replace(
     LAYOUTS["stations"],

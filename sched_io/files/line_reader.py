@@ -13,6 +13,7 @@ from sched_core.case.wording import join, quote, refusal, shorten
 from sched_io.files.demand_rows import BY_BATCH, BY_PRODUCT, begin_windows, overlaps
 from sched_io.files.families import first_spellings
 from sched_io.files.movements import for_tanks, read_movements
+from sched_io.files.neighbours import NEIGHBOURS, in_plain_terms, once_for_both_orders
 from sched_io.files.options import ReadOptions, option
 from sched_io.files.sheets.entries import RawTable
 from sched_io.files.sheets.model import CellError, as_text
@@ -50,7 +51,9 @@ def names_of(inputs: LineInputs) -> dict[str, Names]:
     owner = f"line {shorten(inputs.line)}"
     kinds = {
         "station": Names("station", column("station", "stations"), owner, offered=depots),
-        "batch": Names("batch", column("batch", "linefill", "injections", "measured_linefill"), owner),
+        "batch": Names(
+            "batch", [*column("batch", "linefill", "injections", "measured_linefill"), *inputs.planned], owner
+        ),
         "product": Names("product", column("product", "products"), owner),
     }
     return {kind: names for kind, names in kinds.items() if list(names)}
@@ -66,7 +69,7 @@ class LineReader:
         self.rows: dict[str, list[Row]] = {}
         self.void: dict[str, list[Row]] = {}  #: the rows that are cancelled, or are bad readings
         self._before = {row["station"]: row for row in (stored.rows("stations") if stored else ())}
-        self._inputs = LineInputs(line, stored.tables if stored else {})
+        self._inputs = replace(stored, line=line) if stored else LineInputs(line, {})
         self._options = options
         self._tanks = self._inputs.rows("tanks")
         self._moved: dict[str, list[ReadRow]] = defaultdict(list)
@@ -78,6 +81,7 @@ class LineReader:
         if not table.records and not (may_be_empty and TABLES[name].optional):
             raise InputError(f"{table.place}: there are no rows under this header of {table.layout.name}; fill them in")
         table = self._own_rows(table)
+        table = in_plain_terms(table) if name == NEIGHBOURS else table
         fields = (replace(f, required=False) if f.name == "position_m3" else f for f in table.layout.fields)
         table = table.read_as(replace(table.layout, fields=tuple(fields))) if name == "stations" else table
         zone = self._zone_given(table) if name == "lines" else None
@@ -92,7 +96,9 @@ class LineReader:
             raise InputError(
                 f"{table.place}: no row counts, so {name} would be emptied; to drop just these, add --merge"
             )
-        if table.is_grid:
+        if table.is_grid and name == NEIGHBOURS:
+            rows = once_for_both_orders(rows, self._inputs.rows(name))
+        elif table.is_grid:
             rows = self._without_idle_zeros(name, rows)
         if name == BY_PRODUCT and "earliest_at" not in table.columns:
             self._begin_windows(table, rows)

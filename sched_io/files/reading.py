@@ -11,6 +11,7 @@ from sched_core.case.wording import join, quote
 from sched_io.files.demand_rows import BY_BATCH, BY_PRODUCT, check_by_product, cut_by_kind, speaks_of_stock
 from sched_io.files.layouts import LAYOUTS
 from sched_io.files.line_reader import LineReader, names_of
+from sched_io.files.neighbours import NEIGHBOURS, find_matrix
 from sched_io.files.options import ReadOptions
 from sched_io.files.sheets.body import cut_table
 from sched_io.files.sheets.entries import RawTable
@@ -112,6 +113,8 @@ class Reading:
                 or f"{self.file}: no table was found; give it a row of headers such as station, batch and volume_m3, "
                 f"or make it a grid of the stations and the batches or products of line {quote(line)}. For other "
                 "headers, add --table TABLE and --column HEADER=COLUMN"
+                + ". A matrix of neighbours has the products across a row, and down the column to their left"
+                * bool(before and before.rows("batch_sizes"))
             )
         notes += [note for sheet in sheets for note in sheet.notes if note not in notes]
         notes += reader.place_stations(self.file)
@@ -179,8 +182,9 @@ def _add(found: dict[str, Found | RawTable], table: Found | RawTable) -> None:
     if isinstance(table, Found) and table.layout.moves:  # each station may have a sheet of its own
         found |= {f"{one.layout.name} {sheet.name}": one for one in with_its_neighbours(table, _LAYOUTS)}
         return
-    if isinstance(other := found.get(name), Found) and not other.sheet.rows[other.index + 1 :] and name == BY_PRODUCT:
-        del found[name]  # a whole line's empty sheet, beside a sheet of demands with rows of both kinds
+    is_empty = isinstance(other := found.get(name), Found) and not other.sheet.rows[other.index + 1 :]
+    if is_empty and name in (BY_PRODUCT, NEIGHBOURS):
+        del found[name]  # a whole line's empty sheet, beside a matrix, or a sheet of demands with rows of both kinds
     if name in found:
         raise InputError(
             f"{sheet.file}: the sheets {quote(found[name].sheet.name)} and {quote(sheet.name)} both hold {name}; "
@@ -214,6 +218,11 @@ def _cut(
 ) -> Iterator[RawTable]:
     """The tables one by one, each after those that define its names. The reader must read each before the next."""
     for name in dict.fromkeys((*TABLES, *(layout.name for layout in _LAYOUTS))):
+        if name == NEIGHBOURS:
+            for sheet in [sheet for sheet in others if sheet.name not in passed_over]:
+                if matrix := find_matrix(sheet, reader.known, alone=not found and len(others) == 1):
+                    _add(found, matrix)
+                    others.remove(sheet)
         if name == BY_BATCH:
             for sheet in others:
                 grid: Found | RawTable | None = find_grid(sheet, LAYOUTS[BY_BATCH], reader.known)

@@ -18,6 +18,7 @@ from sched_io.service.context import Service
 from sched_io.service.exporting import editable_inputs
 from sched_io.service.planning import check
 from sched_run.carry.history import Snapshot
+from sched_run.carry.lineage import lineage_of
 from sched_run.inputs.changes import TableChange
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.declaration import Row
@@ -25,13 +26,15 @@ from sched_run.inputs.tables import TABLES, LineInputs
 from sched_run.inputs.week import DAYS, plain_days, weekdays
 from sched_run.quality.unusual import asked_in, unusual_demands
 from sched_run.results import Finding
-from sched_run.steps import check_rows
+from sched_run.steps import check_rows, prepare
 
 _SHOWN = 20
 _CONFLICTS = {"mixed_demand_kinds", "overlapping_windows", "contradictory_limits", "pump_all_without_range"}
 _CONFLICTS |= {"incomplete_geometry", "geometry_mismatch", "senseless_value", "sales_at_source"}
+_CONFLICTS |= {"no_batch_size", "unreachable_product", "forbidden_neighbours", "product_without_batch_size"}
+_SLATE = [("batch_sizes", "product"), ("interfaces", "first")]
 #: A line without any of these has no such conflict, and its import does not wait for the checks.
-_SIGNS = [("product_demands", "product"), ("tanks", "keep_above_m3"), ("lines", "pump_all")]
+_SIGNS = [("product_demands", "product"), ("tanks", "keep_above_m3"), ("lines", "pump_all"), *_SLATE]
 _SIGNS += [("products", "density_kg_m3"), ("products", "viscosity_cst"), ("segments", "length_km")]
 _SIGNS += [("segments", "bore_mm"), ("stations", "elevation_m"), ("stations", "max_pressure_bar")]
 
@@ -48,14 +51,13 @@ def unusual(database: Database, intake: Intake) -> list[Finding]:
     given = LineInputs(intake.line, intake.tables)
     stored = database.inputs(intake.line) or given
     line = LineInputs(intake.line, {**stored.tables, **given.tables})
-    batches = line.rows("linefill") + line.rows("injections")
     demands = (inputs.rows("station_demands") + inputs.rows("product_demands") for inputs in (given, stored))
     new, old = (asked_in(rows, line.product_of) for rows in demands)
-    return list(unusual_demands(new, [*new, *old, *database.asked_before(intake.line)], line.rows("stations"), batches))
+    return list(unusual_demands(new, [*new, *old, *database.asked_before(intake.line)], line.rows))
 
 
 def conflicts(database: Database, line: str, changes: Sequence[TableChange]) -> list[Finding]:
-    """What a run will find of kinds of demand, tanks' levels and the pressure fields, after these changes."""
+    """What a run will find of kinds of demand, tanks' levels, the pressure fields and the slate, after the changes."""
     stored = database.inputs(line)
     tables = {change.table: TABLES[change.table].frame(change.rows) for change in changes}
     inputs = LineInputs(line, {**(stored.tables if stored else {}), **tables})
@@ -64,7 +66,33 @@ def conflicts(database: Database, line: str, changes: Sequence[TableChange]) -> 
         return []
     at = max(start, planned_at(database, line) or start)
     snapshot = replace(database.snapshot(line, at), inputs=inputs) if stored else Snapshot(inputs=inputs, as_of=at)
-    return [finding for finding in check_rows(snapshot).findings if finding.check_name in _CONFLICTS]
+    # Which products may follow the last firm batch is only known once the line is carried forward.
+    judged = prepare(snapshot) if any(inputs.rows(table) for table, _ in _SLATE) else check_rows(snapshot)
+    return [finding for finding in judged.findings if finding.check_name in _CONFLICTS]
+
+
+def idle_costs(database: Database, line: str, changes: Sequence[TableChange]) -> list[str]:
+    """A note if interfaces are sent for a line on which no plan adds a batch."""
+    rows, stored = {change.table: change.rows for change in changes}, database.inputs(line)
+    if not rows.get("interfaces") or rows.get("batch_sizes", stored and stored.rows("batch_sizes")):
+        return []
+    return [
+        "The line has no batch_sizes, so a plan adds no batches and pays for no interface. Until it has, interfaces "
+        "only serve to warn of injections that are forbidden neighbours."
+    ]
+
+
+def with_planned_batches(database: Database, line: str) -> LineInputs | None:
+    """A line's stored inputs, with the batches that its recent plans have added, which readings may name."""
+    stored = database.inputs(line)
+    if not (stored and (run := database.current_run(line)) and run.case):
+        return stored
+    parts = [*run.case.linefill, *run.case.injections]
+    may_have_chosen = run.case.batch_sizes or {part.batch for part in parts} - stored.product_of.keys()
+    lineage = lineage_of(database.snapshot(line, run.as_of)) if may_have_chosen else None
+    return replace(
+        stored, planned={part.batch: part.product for part in (*lineage.chosen.batches, *parts)} if lineage else {}
+    )
 
 
 def levels_of_the_start(database: Database, intake: Intake, changes: Sequence[TableChange]) -> list[str]:

@@ -8,6 +8,7 @@ from functools import cache, partial, reduce
 from pathlib import Path
 
 from sched_core import InputError
+from sched_core.case.slate import NOTICE_H
 from sched_core.case.wording import closest, join, quote
 from sched_io.files.intake import Intake, read_inputs
 from sched_io.files.layouts import LAYOUTS
@@ -21,7 +22,11 @@ from sched_io.service.context import Service
 from sched_run.inputs.changes import Edit, TableChange, changed
 from sched_run.inputs.declaration import Row
 from sched_run.inputs.tables import TABLES, LineInputs
+from sched_run.inputs.values import parse_or_keep
 from sched_run.results import Finding
+
+#: The inputs that `offtake set` shows and changes, each with its default.
+LINE_VALUES = {"notice_h": NOTICE_H, "batch_step_m3": 0.0}
 
 _RECENT = timedelta(days=7)
 
@@ -42,7 +47,10 @@ def read_files(
 ) -> Intake:
     """Several files as one. Each may use the names that the others bring, in whatever order they are given."""
     database, lines = service.database, service.database.lines()
-    in_database, only_line = cache(database.inputs), lines[0] if len(lines) == 1 else None
+    in_database, only_line = (
+        cache(partial(cautions.with_planned_batches, database)),
+        lines[0] if len(lines) == 1 else None,
+    )
     memory = {key: ReadOptions(**said) for key, said in database.said(line).items()}
     done: list[Intake] = []
 
@@ -141,10 +149,20 @@ def import_files(
     return Imported(
         intake,
         changes,
-        (*intake.notes, *kept, *namesake, *undated, *unnamed),
+        (*intake.notes, *kept, *namesake, *undated, *unnamed, *cautions.idle_costs(database, intake.line, changes)),
         (*cautions.conflicts(database, intake.line, changes), *doubts),
         "\n".join(filter(None, dropped)),
     )
+
+
+def set_line_value(service: Service, line: str, name: str, value: str) -> None:
+    """Change one of `LINE_VALUES` in the line's row, as merging a sheet with only that cell would."""
+    [column] = (column for column in TABLES["lines"].columns if column.name == name)
+    figure = parse_or_keep(column, value)
+    if not isinstance(figure, float) or figure < 0:
+        raise InputError(f"{name}: {quote(value)} will not do; give a number of {column.unit}, 0 or more")
+    given = LineInputs(line, {"lines": TABLES["lines"].frame([{name: figure}])})
+    service.database.edit_inputs(Edit(given, merge=True), act=service.act())
 
 
 def table_named(name: str) -> str:
@@ -175,7 +193,7 @@ def list_rows(service: Service, line: str, table: str, names: Mapping[str, str],
     """A table's rows that have these names, by kind. Of readings, only those from ``since`` on."""
     rows = service.database.rows(line, table, since)
     for kind, name in names.items():
-        if not (columns := [column for column in TABLES[table].column_names if column.endswith(kind)]):
+        if not (columns := [field.name for field in LAYOUTS[table].fields if field.names == kind]):
             raise InputError(f"--{kind}: {table} has no {kind}; leave that out")
         rows = [row for row in rows if any(fold(str(row[column])) == fold(name) for column in columns)]
     return rows

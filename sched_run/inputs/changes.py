@@ -87,6 +87,8 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
             rests = _rests(table, {key: row for key, row in present.items() if key not in gone}, rows, merge=merges)
             gone |= {key: present[key] for key in rests}
             rows = [*(row for rest in rests.values() for row in rest), *rows]
+        if merges and name == "interfaces":
+            rows = _in_the_stored_order(rows, present.values())
         if merges:
             rows = _merged(table, [row for key, row in present.items() if key not in gone], rows)
         new = _storable(table, rows)
@@ -110,7 +112,7 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
 def changed(inputs: LineInputs, edit: Edit) -> LineInputs:
     """The inputs as they are after an edit."""
     changes = change_tables(lambda name: dict(enumerate(inputs.rows(name))), edit)
-    return LineInputs(inputs.line, {**inputs.tables, **{c.table: TABLES[c.table].frame(c.rows) for c in changes}})
+    return replace(inputs, tables={**inputs.tables, **{c.table: TABLES[c.table].frame(c.rows) for c in changes}})
 
 
 def _appended(table: Table, present: Sequence[Row], rows: Sequence[Row], zone: tzinfo) -> TableChange:
@@ -191,6 +193,16 @@ def _in_its_window(row: Row, stored: Iterable[Row]) -> Row:
     """A demand that replaces just one takes the ends of that one's window which it does not give."""
     replaced = [old for old in stored if _overlap(row, old)]
     return row | {n: row[n] or replaced[0][n] for n in ("earliest_at", "latest_at") if len(replaced) == 1}
+
+
+def _in_the_stored_order(rows: Sequence[Row], stored: Iterable[Row]) -> list[Row]:
+    """A row for both orders of two products takes the place of the stored one, whichever that names first."""
+    old, new = ({(row["first"], row["second"]) for row in own} for own in (stored, rows))
+    turned = {(first, second) for first, second in new - old if (second, first) in old - new}
+    return [
+        row | {"first": row["second"], "second": row["first"]} if (row["first"], row["second"]) in turned else row
+        for row in rows
+    ]
 
 
 def _of_the_other_kind(stored: Stored, given: LineInputs) -> dict[str, dict[int, Row]]:

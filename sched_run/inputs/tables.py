@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from sched_run.inputs.declaration import Column, Row, Table
@@ -295,6 +295,7 @@ _SLATE = (
             Column("forbidden", "Yes: a plan never makes them neighbours.", FORBIDDEN, explained=True),
         ),
         key=("first", "second"),
+        together=("cost", "forbidden"),
         titles=("interfaces", "neighbours", "neighbors", "compatibility", "transitions", "混油"),
     ).filling("interfaces"),
 )
@@ -551,12 +552,14 @@ class LineInputs:
 
     line: str
     tables: Mapping[str, pd.DataFrame]
+    #: The product of each batch that a plan has added. No table lists those, but a reading may name one.
+    planned: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def product_of(self) -> dict[str, str]:
-        """The product of each batch that a table lists."""
+        """The product of each batch that a table lists, or that a plan has added."""
         tables = (name for name, table in TABLES.items() if table.order)
-        return {row["batch"]: row["product"] for name in tables for row in self.rows(name)}
+        return dict(self.planned) | {row["batch"]: row["product"] for name in tables for row in self.rows(name)}
 
     def rows(self, table: str) -> list[Row]:
         """A table's rows as dicts with every column, and none if the table is absent."""

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from sched_core import Case, Tank
 from sched_core.case.figures import MET_WITHIN_M3, m3
+from sched_core.explain.additions import open_ended
 from sched_core.explain.ceilings import demand_ceilings
 from sched_core.explain.supplies import Supplies, product_supplies
 from sched_core.model.limits import rounding_m3
@@ -36,7 +37,7 @@ def check_demands(
     """Warn of batches and products that are over-demanded, and of demands that one rule alone makes impossible."""
     # The figures in these messages shrink as deliveries are made. The totals tell whether anything has changed.
     totals = {account.key: account.total_m3 for account in accounts}
-    line = Line(case)
+    line = Line(case := open_ended(case))
     listed = {part.batch: part.volume_m3 for part in records.line.injections}
 
     def over_demanded(row: Row) -> Finding:

@@ -10,6 +10,7 @@ from sched_run.inputs.convert import batches_of, case_from_rows
 from sched_run.inputs.declaration import Row
 from sched_run.inputs.tables import TABLES
 from sched_run.quality.cells import Tables
+from sched_run.quality.slate import check_sizes
 from sched_run.quality.suites import ordered, run_suite
 from sched_run.quality.wording import row_finding
 from sched_run.results import Finding
@@ -31,7 +32,12 @@ def check_line(tables: Tables, snapshot: Snapshot) -> list[Finding]:
     for fault in (*rate_faults(case.injection_rates), *of_tanks):
         row = tables[fault.list_name][fault.index or 0]
         findings.append(row_finding(fault.check_name, fault.list_name, row, fault.problem))
-    return [*findings, *_rates(tables, snapshot), *_linefill(tables, snapshot, case.stations[-1].position_m3)]
+    return [
+        *findings,
+        *check_sizes(case),
+        *_rates(tables, snapshot),
+        *_linefill(tables, snapshot, case.stations[-1].position_m3),
+    ]
 
 
 def _sizes(tables: Tables) -> list[Finding]:

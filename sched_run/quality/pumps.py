@@ -50,7 +50,8 @@ def _worst_moments(case: Case) -> Iterator[Row]:
         moments: list[Row] = []
         for stretch in (one for one in stretches if start <= one.start_h < end):
             for hour in (stretch.start_h, stretch.end_h):
-                known, contents = count if hour == 0 else int(is_known), pipe.contents(stretch, hour)
+                known = count if hour == 0 else int(is_known and _is_firm_until(case, hour))
+                contents = pipe.contents(stretch, hour)
                 gains, drops = pipe.gains_and_drops(contents[:known], flows[:known])
                 spares = pipe.spares(gains + easiest_gains[known:], drops + easiest_drops[known:])
                 s = min(range(count), key=[spare.above_min_bar for spare in spares].__getitem__)
@@ -58,6 +59,12 @@ def _worst_moments(case: Case) -> Iterator[Row]:
                 moments.append({"lack_bar": -spares[s].above_min_bar, "hour": hour, "segment": s, "products": products})
         if worst := max(moments, key=lambda moment: moment["lack_bar"], default=None):
             yield worst | {"rate_m3h": rate.rate_m3h, "to_h": end, "allowed_bar": PRESSURE_TOLERANCE_BAR}
+
+
+def _is_firm_until(case: Case, hour: float) -> bool:
+    """Whether no batch that a plan adds can have gone in yet."""
+    pumped_m3 = sum((min(end, hour) - start) * rate for start, end, rate in case.rate_periods if start < hour)
+    return not case.batch_sizes or pumped_m3 <= case.supply_m3
 
 
 def _least_flows(case: Case, rate_m3h: float) -> list[float]:
@@ -70,7 +77,7 @@ def _least_flows(case: Case, rate_m3h: float) -> list[float]:
 
 def _easiest(pipe: Pipework, flows_m3h: Sequence[float]) -> tuple[list[float], list[float]]:
     """By segment: the most that its pumps add to any of the line's products, and the least that any loses."""
-    products = set(pipe.case.product_of.values())
+    products = {*pipe.case.product_of.values(), *(size.product for size in pipe.case.batch_sizes)}
     bars = [[pipe.bars(s, product, flow) for product in products] for s, flow in enumerate(flows_m3h)]
     drops = [volume * min(loss for _, loss in own) for volume, own in zip(pipe.volumes, bars, strict=True)]
     return [max(gain for gain, _ in own) for own in bars], drops

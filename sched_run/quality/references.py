@@ -22,6 +22,7 @@ _AT_THE_SOURCE = ("tanks", "tank_gauges", "receipts")
 _AT_THE_TERMINAL = (*_AT_THE_SOURCE, "product_demands", "metered_deliveries", "liftings", "weekly_sales")
 _OF_A_TANK = ("tank_gauges", "liftings", "receipts", "weekly_sales")
 _NAMES = ("station", "batch", "product")
+_PRODUCTS = ("product", "first", "second")
 
 
 def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, list[Finding]]:
@@ -50,7 +51,8 @@ def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, 
         return replace(finding, facts=f"{row['table']} {row.get('volume_m3')}")
 
     def no_product(row: Row) -> Finding:
-        return row_finding("unknown_product", row["table"], row, no_such("product", row["product"], products))
+        unknown = next(row[name] for name in _PRODUCTS if name in row and row[name] not in products)
+        return row_finding("unknown_product", row["table"], row, no_such("product", unknown, products))
 
     def no_tank(row: Row) -> Finding:
         problem = f"{row['station']} has no tank for {row['product']}; add it to tanks"
@@ -72,7 +74,7 @@ def check_references(tables: Tables, batches: Collection[str]) -> tuple[Tables, 
     rules = (
         among("depot", depots, not_a_depot),
         among("batch", batches, no_batch),
-        among("product", products, no_product),
+        *(among(name, products, no_product) for name in _PRODUCTS),
         among("tank", tanks, no_tank),
         among("segment", segments, no_segment),
         ordered("opens", "closes", backwards),

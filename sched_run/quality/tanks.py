@@ -6,6 +6,7 @@ from sched_core import Case, Tank
 from sched_core.bounds.ready import unready
 from sched_core.case.figures import MET_WITHIN_M3, figure, m3
 from sched_core.case.times import SAME_H, instant_at
+from sched_core.explain.additions import open_ended
 from sched_core.model.line import Line
 from sched_run.carry.learning import usable_factor
 from sched_run.carry.past import Past
@@ -26,7 +27,8 @@ def check_tanks(past: Past, case: Case) -> list[Finding]:
         for tank, spans in dated.items()
         if (tank.station, tank.product) not in records.patterns
     ]
-    lacks = [one._asdict() | {"most_m3": MET_WITHIN_M3} for one in (unready(Line(case)) if case.has_end_tanks else ())]
+    late = unready(Line(open_ended(case))) if case.has_end_tanks else ()
+    lacks = [one._asdict() | {"most_m3": MET_WITHIN_M3} for one in late]
 
     def is_off(row: Row) -> Finding:
         tank = next(tank for tank in tanks if (tank.station, tank.product) == (row["station"], row["product"]))

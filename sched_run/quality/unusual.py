@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 
 from sched_core.case.figures import m3
@@ -43,14 +43,15 @@ def asked_in(rows: Iterable[Row], product_of: Mapping[str, str], after: datetime
 
 
 def unusual_demands(
-    demands: Iterable[Asked], others: Iterable[Asked], stations: Iterable[Row], batches: Iterable[Row]
+    demands: Iterable[Asked], others: Iterable[Asked], rows_of: Callable[[str], list[Row]]
 ) -> Iterator[Finding]:
     """Warn of those ``demands`` that are far from the ``others`` of their station, or too small to open a valve for."""
+    stations, batches = rows_of("stations"), rows_of("linefill") + rows_of("injections")
     least_rate = {
         row["station"]: row["min_rate_m3h"] for row in stations if isinstance(row["min_rate_m3h"], int | float)
     }
     size_m3: dict[str | None, float] = {}
-    supply_m3: dict[str, float] = defaultdict(float)
+    supply_m3 = defaultdict(float, {row["product"]: math.inf for row in rows_of("batch_sizes")})
     for row in (row for row in batches if isinstance(row["volume_m3"], int | float)):
         size_m3[row["batch"]] = size_m3.get(row["batch"], 0.0) + row["volume_m3"]
         supply_m3[row["product"]] += row["volume_m3"]

@@ -7,7 +7,7 @@ from datetime import datetime
 
 import pytest
 
-from sched_core import Movement, Offload, SegmentLimit
+from sched_core import BatchSize, Movement, Neighbours, Offload, SegmentLimit
 from sched_core.case.case import Finished, ProductDemand
 from sched_io.files.sheets.csv_file import format_csv
 from sched_run.inputs.convert import inputs_from_case
@@ -23,6 +23,8 @@ FIELD = replace(
     finished=(Finished("1#OS", "B01"),),
     liftings=(Movement("1#OS", "0# diesel", 3, 5, 60),),
     receipts=(Movement("1#OS", "0# diesel", 4, 6, 70),),
+    batch_sizes=(BatchSize("0# diesel", 900, 4000),),
+    interfaces=(Neighbours("0# diesel", "92# gasoline", 700), Neighbours("92# gasoline", "0# diesel", None, True)),
 )
 WEEKLY = {"station": "1#OS", "product": "0# diesel", "days": "Sat", "opens": "06:00", "closes": "18:00", "volume_m3": 9}
 AT = utc(2026, 6, 2)

@@ -17,8 +17,7 @@ from tests.samples import CASE_PATHS, sample
 def unusual(case):
     inputs = inputs_from_case(case)
     asked = asked_in(inputs.rows("station_demands"), case.product_of)
-    batches = inputs.rows("linefill") + inputs.rows("injections")
-    return [finding.message for finding in unusual_demands(asked, asked, inputs.rows("stations"), batches)]
+    return [finding.message for finding in unusual_demands(asked, asked, inputs.rows)]
 
 
 @pytest.mark.parametrize("name", CASE_PATHS)

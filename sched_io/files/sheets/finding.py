@@ -208,9 +208,7 @@ def near_miss(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> str | None:
     ]
     if not near:
         return next(filter(None, (_in_one_column(sheet, layouts) for sheet in sheets)), None)
-    found = max(
-        near, key=lambda found: (len(found.claims) - len(found.missing), found.title_fit, bool(_misfits(found)))
-    )
+    found = max(near, key=_nearness)
     if not (found.missing or found.foreign):
         return f"{found.place}: nothing says what these rows are; {NAME_A_MOVEMENT}"
     if not found.missing:
@@ -229,6 +227,11 @@ def near_miss(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> str | None:
         remedy = f"{quote(header.text)} is not in {field.unit}; give it so, or name its unit with {named}"
     other = "" if found.sheet.said.table else ". If it is another table, name that with --table"
     return f"{found.place}: as a table of {found.layout.name} it lacks {lacks}; it has {has}; {remedy}{other}"
+
+
+def _nearness(found: Found) -> tuple[int, int, bool, bool]:
+    is_hinted = any(name in header.words for one in found.missing for name in one for header in found.unread.values())
+    return len(found.claims) - len(found.missing), found.title_fit, bool(_misfits(found)), is_hinted
 
 
 def _names_its_figure(found: Found) -> bool:
