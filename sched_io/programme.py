@@ -38,7 +38,7 @@ class Interface:
     previous_batch: str
     previous_product: str
     of_families: bool
-    cost: float | None  #: None for a firm batch, whose interface is no part of the plan's cost
+    cost: float | None  #: None if it is forbidden. A firm batch's is no part of the plan's cost.
     mixed_m3: float | None  #: as it reaches the terminal; None on a line without geometry
 
 
@@ -60,6 +60,12 @@ class Slot:
     def status(self) -> str:
         """``firm`` or ``proposed``."""
         return "firm" if self.is_firm else "proposed"
+
+    @property
+    def cost_text(self) -> str:
+        """Its interface's cost, in brackets if the plan's does not count it."""
+        cost = self.interface.cost if self.interface else 0.0
+        return "forbidden" if cost is None else f"({cost:,.0f})" if self.is_firm else f"{cost:,.0f}"
 
     @property
     def runs_on(self) -> bool:
@@ -86,7 +92,8 @@ def programme(given: Case, plan: Plan) -> tuple[Slot, ...]:
             first_h = _hour_of(case, head_m3 + stocked_m3, begins=True)
             need = Need(pumped_m3 - stocked_m3, first_h - settle_h, last_h - settle_h)
         if before.product != one.product:
-            cost = None if is_firm else neighbours(case, before.product, one.product).cost or 0.0
+            row = neighbours(case, before.product, one.product)
+            cost = None if row.forbidden else row.cost or 0.0
             of_families = case.family_of[before.batch] != case.family_of[one.batch]
             interface = Interface(before.batch, before.product, of_families, cost, mixed_m3.get(one.batch))
         hours = _hour_of(case, head_m3, begins=True) if has_begun else None, last_h if is_in else None

@@ -251,7 +251,7 @@ def browse(address: str, password: str, healthy: Site, pictures: Path | None) ->
     expect.set_options(timeout=1000 * _PATIENCE_S)
     with chromium() as browser, psycopg.connect(healthy.url, autocommit=True) as database:
         # Superset draws only the charts that are in view.
-        page = browser.new_page(viewport={"width": 1440, "height": 1900})
+        page = browser.new_page(viewport={"width": 1440, "height": 2300})
         page.set_default_timeout(1000 * _PATIENCE_S)
         sign_in(page, address, password)
         check_dashboard(Visit(page, database, pictures), healthy)

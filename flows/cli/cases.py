@@ -14,12 +14,13 @@ from flows.cli.common import ExitStatus, current_run, open_database, reads_files
 from sched_core import Batch, Case, InjectionRate, InputError, NoPlanError, Plan, ProductDemand, Tank
 from sched_core.case.case import Closing, Overflow, Want
 from sched_core.case.plan import as_pumped
-from sched_core.case.slate import with_slate
+from sched_core.case.slate import cover_m3, with_slate
 from sched_core.case.times import instant_at, moment, show, zone_of
 from sched_core.case.wording import join, quote
 from sched_core.explain.advice import what_to_inject
 from sched_core.replay.slate import slate_breaches
 from sched_core.replay.tracking import track
+from sched_core.replay.verdict import VOLUME_TOLERANCE_M3
 from sched_io.files import read_case, write_plan
 from sched_io.files.options import FROM_THE_FILE, ReadOptions
 from sched_io.service.verifying import timed
@@ -205,6 +206,10 @@ def verify(
     elif theirs:
         terminal.say(f"{plan_path} is legal.", "bold green")
         views.hydraulics(with_slate(case, slate), theirs.track, clock)
+        for n, one in enumerate(slate if listed else ()):
+            if one not in listed and (most_m3 := cover_m3(case, slate, n)) < one.volume_m3 - VOLUME_TOLERANCE_M3:
+                covered = f"the source's stock and known receipts cover only {most_m3:,.0f} m3 of it"
+                terminal.say(f"But publish would make {one.batch} firm, and cannot: {covered}.", "yellow")
     try:
         ours = _search(case, time_limit)
     except NoPlanError as error:

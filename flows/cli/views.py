@@ -94,12 +94,13 @@ def batches(case: Case, plan: Plan, clock: Clock, unit: str = "", in_brief: bool
     for slot in (slot for slot in slots if slot.runs_on):
         item(f"{slot.batch} runs past the plan's end, with {slot.volume_m3 - slot.pumped_m3:,.0f} m3 still to pump.")
     if rows := [
-        [slot.batch, slot.product, one.previous_product, "firm" if one.cost is None else f"{one.cost:,.0f}"]
+        [slot.batch, slot.product, one.previous_product, slot.cost_text]
         + ["" if one.mixed_m3 is None else f"{one.mixed_m3:,.0f}"] * case.has_pressure
         for slot in slots
         if (one := slot.interface)
     ]:
-        say("Interfaces:", "bold")
+        is_any_firm = any(slot.is_firm and slot.interface for slot in slots)
+        say(f"Interfaces{', in brackets those that are firm and so not in the cost' * is_any_firm}:", "bold")
         table(["Batch", "Product", "Behind", ">Cost"] + [">Mixed m3"] * case.has_pressure, rows)
         if not case.has_pressure:
             item(NO_GEOMETRY)

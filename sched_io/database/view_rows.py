@@ -49,7 +49,7 @@ def batch_rows(record: RunRecord) -> Iterator[Row]:
             "to_make_m3": need.volume_m3 if need else 0.0,
             "previous_batch": interface and interface.previous_batch,
             "previous_product": interface and interface.previous_product,
-            "interface_cost": interface and interface.cost,
+            "interface_cost": interface.cost if interface and record.case.interfaces else None,
             "interface_m3": interface and interface.mixed_m3,
         }
 

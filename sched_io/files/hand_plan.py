@@ -89,6 +89,7 @@ def read_hand_plan(
     on_run: Callable[[int], object] = lambda run_id: None,
     on_sheet: Callable[[Sheet, Context], object] = lambda sheet, context: None,
     exported_injections: Sequence[Batch] = (),
+    used_names: Sequence[str] = (),
 ) -> HandPlan:
     """Read a plan from JSON, CSV or a workbook. Whether it is legal is for the replay to say.
 
@@ -112,6 +113,8 @@ def read_hand_plan(
         Is then shown each sheet.
     exported_injections
         The batches of the plan that the file had. Rows may name them, also where the file lists none.
+    used_names
+        Further names that a batch without one must not be given.
 
     Raises
     ------
@@ -132,7 +135,7 @@ def read_hand_plan(
 
     def with_batches(rows: Sequence[ReadRow]) -> tuple[Batch, ...]:
         """Read the slate, so that the operations can name its batches."""
-        slate = slate_of(rows, case, exported_injections, on_note)
+        slate = slate_of(rows, case, exported_injections, used_names, on_note)
         product_of.update({one.batch: one.product for one in slate})
         lacks = case.batch_sizes and not slate and not exported_injections
         known["batch"] = Names("batch", product_of, f"{owner}{_NO_SLATE if lacks else ''}")

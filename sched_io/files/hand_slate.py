@@ -107,13 +107,15 @@ def _table(sheet: Sheet, context: Context) -> Found | None:
     return found if not is_timed or found.title_fit or not sheet.name else None
 
 
-def slate_of(rows: Sequence[ReadRow], case: Case, exported: Sequence[Batch], on_note: Note) -> tuple[Batch, ...]:
+def slate_of(
+    rows: Sequence[ReadRow], case: Case, exported: Sequence[Batch], used_names: Sequence[str], on_note: Note
+) -> tuple[Batch, ...]:
     """The batches of these rows. One without a name gets a new one. Whether they are legal is for the replay to say."""
     if len(rows) > MAX_BATCHES:
         raise InputError(f"{rows[MAX_BATCHES].place}: there are more than the limit of {MAX_BATCHES:,} batches")
     known = {one.batch: one for one in (*exported, *case.injections)}
     proposed = known.keys() - {one.batch for one in case.injections}
-    fresh = fresh_names([*case.product_of, *known, *(row.values.get("batch") or "" for row in rows)])
+    fresh = fresh_names([*used_names, *case.product_of, *known, *(row.values.get("batch") or "" for row in rows)])
     slate, problems, places, named = [], [], dict[str, str](), dict[str, str]()
     for row in rows:
         name, product = (row.values.get("batch") or "").strip(), row.values["product"]

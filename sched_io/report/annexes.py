@@ -52,8 +52,9 @@ def add_batches(book: Book, scene: Scene, stamp: str) -> None:
     notes = ["An empty time is after the plan's end. What today's stock does not cover must be in the tank to settle."]
     if scene.station is None:
         notes += [
-            "To change the proposed batches, edit the three dark columns. Insert, move or delete whole rows.",
-            "A new batch needs no name. Publish with --replan, so that the operations follow.",
+            "To change the batches, edit the three dark columns, and insert, move or delete whole rows.",
+            "A new batch needs no name. An edit makes the batches firm up to that one.",
+            "Publish with --replan, so that the operations follow.",
         ]
     headings = [*_texts("Batch", "Product"), *_figures("m3", "Volume"), Heading("Status", optional=True)]
     headings += [Heading(name, TIME, True) for name in ("From", "To")]
@@ -85,14 +86,15 @@ def _slate_changes(book: Book, record: RunRecord, scene: Scene, stamp: str) -> N
 def _neighbours(book: Book, scene: Scene, stamp: str) -> None:
     rows: list[list[Value]] = [
         [
-            *(slot.batch, slot.product, one.previous_batch, one.previous_product),
-            *("families" if one.of_families else "grades", _at(scene, slot.start_h), one.cost, one.mixed_m3),
+            *(slot.batch, slot.product, slot.status, one.previous_batch, one.previous_product),
+            *("families" if one.of_families else "grades", _at(scene, slot.start_h)),
+            *("forbidden" if one.cost is None else one.cost, one.mixed_m3),
         ]
         for slot in scene.programme
         if (one := slot.interface)
     ]
     if rows:
-        headings = [*_texts("Batch", "Product", "Behind", "Its product", "Between"), Heading("Goes in", TIME)]
+        headings = [*_texts("Batch", "Product", "Status", "Behind", "Its product", "Between"), Heading("Goes in", TIME)]
         cost = f"Those of the proposed batches cost {scene.plan.cost or 0:,.0f}; a firm batch's is not counted."
         mixed = "The mixed oil is an estimate, at the terminal." if scene.case.has_pressure else NO_GEOMETRY
         book.page("Interface costs", "Interfaces between the batches", stamp, cost, mixed).table(

@@ -73,9 +73,9 @@ def publish(
             )
 
     unedited = partial(require_unedited, current)
-    hand = read_hand_plan(
-        path, case, options, on_note, plan.offloads, plan.injection_rates, require_current, unedited, plan.injections
-    )
+    exported = plan.offloads, plan.injection_rates
+    used = [database.snapshot(line, current.as_of).last_name] if case.batch_sizes else []
+    hand = read_hand_plan(path, case, options, on_note, *exported, require_current, unedited, plan.injections, used)
     since, now = database.in_force_since(line) or current.as_of, service.clock()
     is_live = since < now < current.local_time(case.horizon_h)
     require_same_past(case, plan, hand.offloads, hand.injection_rates, now if is_live else since, hand.injections)

@@ -146,7 +146,7 @@ def test_the_views_of_a_plan_that_chose_its_batches(database_url):
     site.db.publish(site.db.start_run(site.line, site.at(0)), record, site.check().state)
     columns = "batch, is_firm, volume_m3, end_h, pumped_m3, to_make_m3, previous_product, interface_cost"
     assert site.sql(f"SELECT {columns} FROM bi_batches WHERE is_current ORDER BY position") == [
-        ("B", True, 100, 2, 100, 0, "petrol", None),
+        ("B", True, 100, 2, 100, 0, "petrol", 30),
         ("P001", False, 200, 7, 200, 100, "diesel", 70),
         ("P002", False, 300, None, 150, 0, "petrol", 30),
     ]

@@ -40,6 +40,7 @@ def test_batches_alone_keep_the_exported_operations_and_a_new_one_takes_no_name_
     plan = read_hand_plan(path, SLATED, on_note=notes.append, exported=[DRAW], exported_injections=SLATE)
     assert plan == ((DRAW,), (), (SLATE[0], Batch("P003", "petrol", 400)), True)
     assert notes == ["t.csv row 3: the new batch is named P003"]
+    assert read_hand_plan(path, SLATED, used_names=["P007"]).injections[1].batch == "P008"
 
 
 @pytest.mark.parametrize(

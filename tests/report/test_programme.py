@@ -23,7 +23,7 @@ RECORD = record_of(SLATED, ROWS[:1], injections=SLATE, slate_changes=(RESIZED,),
 
 def test_each_batch_has_its_hours_what_must_be_made_for_it_and_its_interface():
     assert programme(SLATED, RECORD.plan) == (
-        Slot("B", "diesel", 100, True, 0, 2, 100, None, Interface("A", "petrol", True, None, None)),
+        Slot("B", "diesel", 100, True, 0, 2, 100, None, Interface("A", "petrol", True, 30, None)),
         Slot("P001", "petrol", 200, False, 2, 7, 200, Need(100, 3, 6), Interface("B", "diesel", True, 70, None)),
         Slot("P002", "diesel", 300, False, 7, None, 150, None, Interface("P001", "petrol", True, 30, None)),
     )
@@ -57,7 +57,7 @@ def test_the_report_has_the_programme_and_tells_proposed_batches_from_firm_ones(
         "P001 petrol 200 proposed Mon 1 Jun 10:00 Mon 1 Jun 15:00 100 Mon 1 Jun 11:00 Mon 1 Jun 14:00",
         "P002 diesel 300 proposed Mon 1 Jun 15:00 after the plan in stock",
     ]
-    assert [row.split()[-1] for row in rows("#interfaces")] == ["firm", "70", "30"]
+    assert [row.split()[-1] for row in rows("#interfaces")] == ["(30)", "70", "30"]
     text = " ".join(page.inner_text("#programme").split())
     assert all(part in text for part in ("150 m³ still to pump", "cost 100", "not estimated", "Mid would run 40"))
     assert page.inner_text("#slate-changed").startswith("Batches: P001 resized.")

@@ -128,7 +128,7 @@ OF_RUNS = (
         Field("start_h end_h", "The same, in hours.", NUMBER, optional=True),
         Field("start_local end_local", "The same, on the line's clocks.", CLOCK, optional=True),
         Field("pumped_m3", "How much of it this plan pumps.", NUMBER),
-        Field("to_make_m3", "The part of that which the source's stock at `as_of` does not cover.", NUMBER),
+        Field("to_make_m3", "What the source's stock at `as_of` does not cover of that; without a tank, all.", NUMBER),
         Field(
             "first_in_tank_at all_in_tank_at",
             "By when the first and the last of that must be in the source's tank, to have settled as they are "
@@ -143,7 +143,13 @@ OF_RUNS = (
             TEXT,
             optional=True,
         ),
-        Field("interface_cost", "That interface's cost. Null for a firm batch.", NUMBER, optional=True),
+        Field(
+            "interface_cost",
+            "That interface's cost; the plan's counts it unless the batch is firm. Null if it is forbidden, or the "
+            "line has no `interfaces`.",
+            NUMBER,
+            optional=True,
+        ),
         Field(
             "interface_m3",
             "Its estimated volume of mixed oil at the terminal. Null on a line without [geometry](pressure.md).",
