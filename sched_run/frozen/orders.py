@@ -15,6 +15,7 @@ from sched_run.frozen_period import Frozen
 from sched_run.splicing import rate_edits, rows_until, within_ranges
 
 _LEAD_H = 24.0
+_SLATE_LEAD_H = 48.0  #: new batches need room in the tanks, which earlier orders have to leave
 _NO_BATCH = "Its batch has left the line, or is no longer to go in."
 _NEW_DEMAND = "Its demand has changed."
 
@@ -82,13 +83,14 @@ class Orders:
             return self.until_h
         hours += [breach.from_h - _LEAD_H for breach in trial.until(self.ends_h).replayed.violations[:1]]
         if self.rolls:  # the last day was planned with nothing in view beyond it
-            hours.append(self.ends_h - _LEAD_H)
+            hours.append(self.ends_h - (_SLATE_LEAD_H if case.batch_sizes else _LEAD_H))
         if self.frozen.missed_m3 is None:  # news may allow for an operation that was left to a later plan
             idle = {(one.station, one.batch) for one in case.demands if one.volume_m3} - trial.operations.keys()
             hours += [one.hour - _LEAD_H for one in trial.replayed.track.arrivals if (one.station, one.batch) in idle]
         for tank in case.stocks:
             key, worth_m3 = (tank.station, tank.product), trial.worth_telling_m3(tank, self.frozen.allowance_m3)
-            is_news = self.rolls or self.frozen.drift_m3.get(key, 0.0) < -worth_m3
+            # Between two batches of its product a tank is low by design, and the choice of batches looks beyond that.
+            is_news = (self.rolls and not case.batch_sizes) or self.frozen.drift_m3.get(key, 0.0) < -worth_m3
             if is_news and trial.closing_short_m3(tank) > worth_m3:
                 starts = [rows[0].start_h for one, rows in trial.operations.items() if trial.need_of(one) == key]
                 hours.append(max(starts, default=self.ends_h - _LEAD_H if self.rolls else 0.0))
