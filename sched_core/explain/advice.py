@@ -29,7 +29,8 @@ class Cure:
     """A change to the injections for a product that is short, or why none helps.
 
     Each cure comes on top of those before it, and ``deviation_m3`` is that of a plan for the case with all of them
-    made. Where no injection helps, ``batch`` and ``deviation_m3`` are None.
+    made. Where no injection helps, ``batch`` and ``deviation_m3`` are None. On a line with ``batch_sizes`` only firm
+    batches are changed, and ``more_m3`` is negative for one that is in the product's way.
     """
 
     product: str
@@ -99,18 +100,21 @@ def _advice(trials: Trials, asks: list[Ask], earlier: list[Cure]) -> Cure:
     fresh_h = trials.before.supplies.pumping.soonest(trials.before.line.position)
     reached = [ask for ask in asks if fresh_h[ask.i] < ask.closes]
     if reached and (cure := _Changes(trials, reached).least()) and (after := trials.solved[cure.applied_to(case)]):
+        if cure.batch is None:  # only less of one
+            cure = replace(cure, batch=cure.less_m3[0][0], more_m3=-cure.more_m3, less_m3=())
         lack_m3 = -sum(ask.gap_m3 for ask in _short(after) if ask.product == product)
         told += f". {_order(case, cure)}. Solved with that, {m3(lack_m3) if lack_m3 else 'none'} of it is short."
         return replace(cure, short_m3=short_m3, explanation=told, deviation_m3=after.total_deviation_m3)
     why = "No change to the injections in proportion to that was found to cure it"
     if not reached:
         why = f"No injection helps, as nothing that goes in from now on can reach {asks[0].station} in time"
-    elif any(size.product == product for size in case.batch_sizes):
-        why = "The plan chooses its batches itself, and no change to the firm ones was found to cure it"
-    elif all(batch.product != product for batch in case.injections):
+    elif all(name != product for name in [b.product for b in case.injections] + [s.product for s in case.batch_sizes]):
         why = f"The injections hold no batch of it; add one, early enough to reach {reached[0].station} in time"
+        why += ", or give it a batch size" * bool(case.batch_sizes)
     elif trials.cut_short or time.perf_counter() >= trials.deadline:
         why = "The time ran out before a change to the injections was found that cures it"
+    elif case.batch_sizes:
+        why = "The plan chooses the batches that it adds, and no change to a firm one was found to cure it"
     return Cure(product, short_m3, f"{told}. {why}.")
 
 
@@ -127,7 +131,7 @@ class _Changes:
         bound_m3 = self._bound_m3(self.case)
         due_m3 = sum(abs(ask.gap_m3) for ask in self.evidence.asks if ask.gap_m3 > 0 or self.evidence.due[ask.number])
         goal_m3 = max(bound_m3, due_m3) - self.short_m3
-        for cure in self._candidates():
+        for cure in self._firm_candidates() if self.case.batch_sizes else self._candidates():
             sized: Cure | None = cure
             if bound_m3 > (1 - CURED) * self.short_m3:  # else timing is the cause, which the LP does not see
                 sized = self._sized(cure, lambda case: self._bound_m3(case) - goal_m3, bound_m3 - goal_m3)
@@ -135,25 +139,48 @@ class _Changes:
                 return sized
         return None
 
+    def _firm_candidates(self) -> Iterator[Cure]:
+        """The plan sizes the batches that it adds, so only firm ones change: the product's, or one in its way."""
+        case, ask, evidence = self.case, self.ask, self.evidence
+        yield from self._more()
+        under_h, heads = evidence.falls_under_h(ask), evidence.case.heads_m3
+        late = (b for b in ask.batches if heads[b] < 0 and evidence.arrival_h(ask.i, b) >= under_h)
+        head_m3 = heads[batch] if (batch := next(late, None)) else -case.supply_m3
+        if batch or evidence.supplies.may_be_added[ask.number]:
+            late_m3 = case.stations[ask.i].position_m3 - head_m3 - evidence.pumped_m3(under_h)
+            ahead = [
+                b.batch for b in reversed(case.injections) if b.product != ask.product and heads[b.batch] > head_m3
+            ]
+            for other in ahead[:2]:
+                yield Cure(ask.product, self.short_m3, "", None, max(self.short_m3, late_m3), less_m3=((other, 0.0),))
+
+    def _more(self) -> list[Cure]:
+        """More of a batch is of use only if the station is through with it in time, or if the source runs out."""
+        case, ask, pumped_m3 = self.evidence.case, self.ask, self.evidence.pumped_m3
+        all_m3, own = pumped_m3(case.horizon_h), [b for b in self.case.injections if b.product == ask.product]
+        runs_out = all_m3 > 0.99 * case.supply_m3 and not case.batch_sizes
+        through_m3 = all_m3 if runs_out else pumped_m3(ask.closes) - case.stations[ask.i].position_m3
+        used_up = [b.batch for b in reversed(own) if b.volume_m3 - case.heads_m3[b.batch] <= 1.01 * through_m3]
+        return [Cure(ask.product, self.short_m3, "", batch, self.short_m3) for batch in used_up[:2]]
+
     def _candidates(self) -> Iterator[Cure]:
         """Each change at the volume to begin with. The plainest come first."""
         case, ask, heads = self.case, self.ask, self.case.heads_m3
-        place_m3, all_m3 = case.stations[ask.i].position_m3, self._pumped_m3(case.horizon_h)
+        place_m3, all_m3 = case.stations[ask.i].position_m3, self.evidence.pumped_m3(case.horizon_h)
         own = [batch for batch in case.injections if batch.product == ask.product]
         others = [batch.batch for batch in case.injections if batch.product != ask.product]
-        # More of a batch is of use only if the station is through with it in time, or if the source runs out.
-        through_m3 = all_m3 if all_m3 > 0.99 * self.evidence.case.supply_m3 else self._pumped_m3(ask.closes) - place_m3
-        used_up = [b.batch for b in reversed(own) if b.volume_m3 - heads[b.batch] <= 1.01 * through_m3]
-        more = [Cure(ask.product, self.short_m3, "", batch, self.short_m3) for batch in used_up[:2]]
+        more = self._more()
         yield from more
         # The first batch that is not used up comes sooner if there is less of one ahead of it.
-        under_m3 = self._pumped_m3(self.evidence.falls_under_h(ask))
+        under_m3 = self.evidence.pumped_m3(self.evidence.falls_under_h(ask))
         for batch in [b.batch for b in own if place_m3 - heads[b.batch] + b.volume_m3 > under_m3][:1]:
-            late_m3 = max(place_m3 - heads[batch], self._pumped_m3(self.evidence.arrival_h(ask.i, batch))) - under_m3
+            late_m3 = (
+                max(place_m3 - heads[batch], self.evidence.pumped_m3(self.evidence.arrival_h(ask.i, batch))) - under_m3
+            )
             for other in [other for other in reversed(others) if heads[other] > heads[batch]][:2]:
                 yield Cure(ask.product, self.short_m3, "", batch, max(self.short_m3, late_m3), less_m3=((other, 0.0),))
         for cure in more[:1]:
-            nearest = sorted(others, key=lambda other: abs(heads[other] - heads[used_up[0]]))
+            nearest = sorted(others, key=lambda other: abs(heads[other] - heads[str(cure.batch)]))
             yield from (replace(cure, less_m3=((other, 0.0),)) for other in nearest[:2])
             if case.has_free_rate and all_m3:
                 yield from (replace(cure, max_rate_m3h=_top_m3h(case)), replace(cure, horizon_h=case.horizon_h))
@@ -163,7 +190,7 @@ class _Changes:
         case, step_m3 = self.case, max(10 ** math.floor(math.log10(volume_m3 / 20)), self.step_m3)
         more_m3, step_m3h = round(math.ceil(volume_m3 / step_m3 - 0.01) * step_m3, 9), case.rate_step_m3h or 1.0
         top_m3h = cure.max_rate_m3h and step_m3h * math.ceil((_top_m3h(case) + more_m3 / case.horizon_h) / step_m3h)
-        hours = cure.horizon_h and math.ceil(case.horizon_h * (1 + more_m3 / self._pumped_m3(math.inf)) - 0.01)
+        hours = cure.horizon_h and math.ceil(case.horizon_h * (1 + more_m3 / self.evidence.pumped_m3(math.inf)) - 0.01)
         less_m3 = tuple((batch, more_m3) for batch, _ in cure.less_m3)
         return replace(cure, more_m3=more_m3, less_m3=less_m3, max_rate_m3h=top_m3h, horizon_h=hours)
 
@@ -184,10 +211,6 @@ class _Changes:
             volume_m3 = cure.more_m3 + max(self.step_m3, now_m3 * (cure.more_m3 - tried_m3) / (before_m3 - now_m3))
             tried_m3, before_m3 = cure.more_m3, now_m3
         return None
-
-    def _pumped_m3(self, hour: float) -> float:
-        stretches = self.evidence.oil.stretches
-        return sum(s.flows_m3h[0] * (min(s.end_h, hour) - s.start_h) for s in stretches if s.start_h < hour)
 
     def _bound_m3(self, case: Case) -> float:
         if case.batch_sizes:  # the LP knows only given batches

@@ -149,6 +149,10 @@ class Evidence:
         """Of the demands by batch, with their tanks as this plan fills them."""
         return demand_ceilings(self.supplies.line, self.planned)
 
+    def pumped_m3(self, hour: float) -> float:
+        """What the source has pumped by an hour."""
+        return sum(s.flows_m3h[0] * (min(s.end_h, hour) - s.start_h) for s in self.oil.stretches if s.start_h < hour)
+
     def arrival_h(self, i: int, batch: str) -> float:
         """When a batch is first at a station. Infinite if that is not within the horizon."""
         return next((stretch.start_h for stretch in self._passages[i, batch]), math.inf)

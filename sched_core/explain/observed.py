@@ -10,6 +10,7 @@ from sched_core.case.figures import figure, m3
 from sched_core.case.times import moment
 from sched_core.case.wording import join
 from sched_core.explain.evidence import TIGHT, Ask, Cause, Evidence, Piece
+from sched_core.explain.slate import slate_suspects
 from sched_core.explain.supplies import first_hours
 from sched_core.replay.hydraulics.profile import bottleneck
 from sched_core.replay.tanks import book_levels, tank_levels
@@ -31,6 +32,8 @@ def suspects(evidence: Evidence, ask: Ask) -> Iterator[Cause]:
     own = _own_limits(evidence, ask) if at_depot else []
     yield from (cause for cause in own if cause.reason in _EVENTS)
     yield from _disturbances(case, ask)
+    if case.batch_sizes and not isinstance(ask.want, Demand):
+        yield from slate_suspects(evidence, ask)
     yield from _at_the_ends(evidence, ask)
     if full_h is not None:
         yield Cause("tank_capacity", False, f"The tank is full at {moment(case, full_h)}, and can take no more then")

@@ -9,6 +9,7 @@ from sched_core.case.case import Demand, Overflow, Tank
 from sched_core.case.figures import m3
 from sched_core.case.times import moment
 from sched_core.explain.evidence import Ask, Cause, Evidence
+from sched_core.explain.slate import lack_in_any_slate
 from sched_core.explain.supplies import first_hours
 from sched_core.replay.tanks import received_m3
 
@@ -50,7 +51,10 @@ def _of_product(evidence: Evidence, ask: Ask) -> Iterator[Proof]:
     for supply, reason in ((tightest, "product_over_demanded"), (in_all, "too_little_pumped")):
         if supply and ask.number in supply.wants:
             cause = Cause(reason, True, supply.explanation)
-            if supply is tightest and supply.available_m3 <= evidence.met_within_m3:
+            if supply is tightest and evidence.given.batch_sizes and supply.excess_m3 > 0:
+                cause = lack_in_any_slate(evidence, ask, supply)
+                cause = evidence.contested(ask, cause) if supply.available_m3 and len(supply.stations) > 1 else cause
+            elif supply is tightest and supply.available_m3 <= evidence.met_within_m3:
                 cause = Cause("no_batch_in_time", True, f"{supply.explanation}. {_next_batch(evidence, ask)}")
             elif len(supply.stations) > 1:
                 cause = evidence.contested(ask, cause)
@@ -58,12 +62,10 @@ def _of_product(evidence: Evidence, ask: Ask) -> Iterator[Proof]:
 
 
 def _next_batch(evidence: Evidence, ask: Ask) -> str:
-    for batch, hour in first_hours(evidence.supplies.line, ask.i, ask.product).items():
+    for batch, hour in first_hours(evidence.line, ask.i, ask.product).items():
         if hour > ask.opens:
             when = f"before {moment(evidence.case, hour)}" if hour < math.inf else "within the horizon"
             return f"The next batch of it, {batch}, cannot reach {ask.station} {when}"
-    if evidence.given.batch_sizes:
-        return "No batch that is added can come in time"
     return f"The injections hold no later batch of {ask.product}"
 
 

@@ -46,6 +46,7 @@ class Supply:
     explanation: str  #: of why it is too little, if it is
     #: The places in the case's ``wants`` of those that are counted.
     wants: tuple[int, ...] = ()
+    by_h: float = math.inf  #: when the last of them needs it
 
     @property
     def excess_m3(self) -> float:
@@ -187,7 +188,7 @@ class Supplies:
         supply += f" after the {m3(had)} delivered" * (had > 0)
         lack = f", {m3(needed - there)} too little" * bool(there > 0)
         sentence = f"{product.capitalize() if product == ALL_PRODUCTS else product}: {need}, but {supply}{lack}"
-        return Supply(product, names, needed, float(there), sentence, tuple(counted.tolist()))
+        return Supply(product, names, needed, float(there), sentence, tuple(counted.tolist()), last_h)
 
     @cached_property
     def batches(self) -> dict[str, Supply]:

@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from sched_core.case.case import Case
+from sched_core.case.case import BatchSize, Case, InjectionRate
 from sched_core.case.errors import InputError, NoPlanError
 from sched_core.case.plan import Progress
 from sched_core.explain.additions import open_ended
@@ -14,6 +14,7 @@ from sched_core.search.solver import solve
 
 CURED, _WHOLE = 0.9, 0.99  #: shares of a shortage: what a cure must gain, and what ends its search
 _EASED = 1.25  #: a maximum flow that is raised by this is out of the way
+_SMALLER = 0.1  #: and so is a least batch size that is cut to this share
 
 
 class Trials:
@@ -53,6 +54,7 @@ class Trials:
                 time_limit_s=(self.deadline - time.perf_counter()) / 2,
                 previous=before.offloads,
                 previous_rates=before.oil.injection_rates,
+                previous_injections=before.injections,
                 on_progress=watch,
                 should_stop=lambda: bool(cured),
             )
@@ -116,4 +118,28 @@ def without(case: Case, reason: str, ask: Ask) -> Case | None:
         | each("segments", length_km=None, bore_mm=None, roughness_mm=None)
         | each("products", viscosity_cst=None),
     }
+    changes |= _without_on_the_slate(case, ask.product) if case.batch_sizes else {}
     return replace(case, **changes[reason]) if reason in changes else None
+
+
+def _without_on_the_slate(case: Case, product: str) -> dict[str, dict[str, Any]]:
+    """The changes for the reasons that only a line with batch sizes has."""
+    sizes, firm = case.batch_sizes, case.injections
+    named = {vars(row)["batch"] for row in (*case.demands, *case.pinned, *case.in_progress, *case.finished)}
+    while firm and firm[-1].batch not in named - {case.linefill[-1].batch}:
+        firm = firm[:-1]
+    smaller = (replace(size, min_m3=_SMALLER * size.min_m3) for size in sizes)
+    larger = (replace(size, max_m3=open_ended(case).supply_m3 + size.max_m3) for size in sizes)
+    own = BatchSize(product, min(size.min_m3 for size in sizes), max(size.max_m3 for size in sizes))
+    rates = (
+        InjectionRate(r.from_h, None, r.least_m3h, _EASED * r.top_m3h) if r.top_m3h else r for r in case.injection_rates
+    )
+    segments = (replace(segment, max_rate_m3h=_EASED * segment.max_rate_m3h) for segment in case.segments)
+    return {
+        "no_batch_size": {"batch_sizes": (*sizes, own)},
+        "least_batch_size": {"batch_sizes": tuple(smaller)},
+        "greatest_batch_size": {"batch_sizes": tuple(larger)},
+        "forbidden_neighbour": {"interfaces": tuple(replace(row, forbidden=None) for row in case.interfaces)},
+        "firm_batches": {"injections": firm},
+        "too_little_pumped": {"injection_rates": tuple(rates), "segments": tuple(segments)},
+    }

@@ -93,5 +93,5 @@ def volumes(offloads):
 def planned(case, **options):
     plan = solve(case, **options)
     assert plan.injection_rates
-    assert replay(case, plan.offloads, plan.injection_rates).violations == ()
+    assert replay(case, plan.offloads, plan.injection_rates, plan.injections).violations == ()
     return plan

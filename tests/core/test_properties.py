@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -10,11 +11,15 @@ from scipy.optimize import linprog
 
 from benchmarks.generate import Kind, generate
 from benchmarks.planted import PRESSURE, PRODUCT, STOCK, TANKS, mixed, plant
-from sched_core import explain, replay
+from benchmarks.slate_lines import mixed_slate
+from sched_core import Neighbours, explain, replay
+from sched_core.bounds.any_slate import least_deviation_m3
 from sched_core.bounds.arrivals import arrival_windows
 from sched_core.bounds.lower import rising_bounds, supply_bound
 from sched_core.case.checks import check_case
+from sched_core.case.slate import added
 from sched_core.explain.ceilings import demand_ceilings
+from sched_core.explain.supplies import product_supplies
 from sched_core.model.effort import Effort
 from sched_core.model.line import Line
 from sched_core.replay.hydraulics.physics import drop_bar, pump_bar
@@ -182,3 +187,68 @@ def test_the_replay_finds_the_hours_in_which_no_pressures_exist(seed):
 def test_a_depot_that_needs_nothing_yet_opens_where_only_that_lets_the_pumps_carry_the_line():
     plan = planned(mixed(92).case)
     assert ("1#OS", "B01", 0) in {(row.station, row.batch, row.start_h) for row in plan.offloads}
+
+
+SLATE_SEEDS = range(12)
+slated = cache(mixed_slate)
+
+
+@pytest.mark.parametrize("seed", SLATE_SEEDS)
+def test_a_planted_slate_is_legal_and_nothing_is_proved_against_it(seed):
+    case, *plan = slated(seed)
+    check_case(case)
+    result = replay(case, *plan)
+    assert result.violations == ()
+    assert max(map(abs, result.deviations_m3)) < 1
+    assert least_deviation_m3(case) <= result.total_deviation_m3 + 0.01
+    assert all(supply.excess_m3 < 0.5 for supply in product_supplies(case))
+    assert all(d.volume_m3 <= most.at_most_m3 + 0.5 for d, most in demand_ceilings(Line(case)).items())
+
+
+@pytest.mark.parametrize("seed", SLATE_SEEDS)
+def test_no_bound_on_an_over_asked_slate_exceeds_what_the_planted_plan_misses(seed):
+    case, *plan = slated(seed)
+    case = replace(case, product_demands=tuple(replace(d, volume_m3=3 * d.volume_m3) for d in case.product_demands))
+    case = replace(case, tanks=tuple(replace(t, sales_m3h=3 * t.sales_m3h) for t in case.tanks))
+    result = replay(case, *plan)
+    assert least_deviation_m3(case) <= result.total_deviation_m3 + 0.01
+    for supply in product_supplies(case):
+        assert supply.excess_m3 <= -sum(min(0, result.deviations_m3[n]) for n in supply.wants) + 0.01
+
+
+def spoiled(case, slate):
+    """Each rule on a slate, with a case and batches that break it and move the oil as before."""
+    (before, last), rest = added(case, slate)[-1], slate[:-1]
+    own = next(size for size in case.batch_sizes if size.product == last.product)
+
+    def sized(**fields):
+        return replace(case, batch_sizes=tuple(replace(s, **fields) if s is own else s for s in case.batch_sizes))
+
+    yield "batch_size", sized(min_m3=last.volume_m3 + 1), slate
+    yield "batch_size", sized(max_m3=last.volume_m3 - 1), slate
+    yield "batch_size", replace(case, batch_sizes=tuple(s for s in case.batch_sizes if s is not own)), slate
+    yield "batch_step", replace(case, batch_step_m3=last.volume_m3 + 1), slate
+    yield "same_product", case, (*slate, replace(last, batch="next"))
+    yield "batch_name", case, (*slate, replace(before, batch=last.batch))
+    barred = Neighbours(before.product, last.product, forbidden=True)
+    yield "forbidden_neighbour", replace(case, interfaces=(barred,)), slate
+    yield "firm_batch", replace(case, injections=(replace(slate[0], volume_m3=slate[0].volume_m3 + 1),)), slate
+    yield "injections_exhausted", case, rest
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 5, 9])
+def test_the_replay_catches_a_planted_slate_that_is_spoiled(seed):
+    case, rows, rates, slate = slated(seed)
+    for rule, other, batches in spoiled(case, slate):
+        assert rule in {one.rule for one in replay(other, rows, rates, batches).violations}
+
+
+@pytest.mark.parametrize("seed", SLATE_SEEDS)
+@pytest.mark.slow
+def test_a_chosen_slate_does_as_well_as_the_planted_one(seed):
+    case, *planted = slated(seed)
+    plan, known = planned(case), replay(case, *planted)
+    asked_m3 = sum(d.volume_m3 for d in (*case.demands, *case.product_demands))
+    assert plan.total_deviation_m3 <= 0.005 * (asked_m3 + sum(sold_m3(case, tank) for tank in case.stocks))
+    assert plan.lower_bound_m3 <= known.total_deviation_m3 + 0.01
+    assert plan.cost == replay(case, plan.offloads, plan.injection_rates, plan.injections).cost
