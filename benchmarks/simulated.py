@@ -8,7 +8,7 @@ import random
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from sched_core import Case, InjectionRate, Movement, Tank
 from sched_io.report.orders import Entry, all_orders, sheets
@@ -100,6 +100,12 @@ def live(
     for day_h in range(0, int(case.horizon_h), 24)[:days]:
         lived.records.append(record := site.run(day_h))
         assert record.plan, record.message
+        if slate := record.plan.injections:
+            begun = tuple(part for part in case.injections if injected_m3[part.batch])
+            lived.case = case = replace(case, injections=begun + slate)
+            fronts = accumulate((-part.volume_m3 for part in slate), initial=0.0)
+            in_line = {batch: head for batch, head in heads.items() if head > 0}
+            heads = in_line | {p.batch: at for p, at in zip(slate, fronts, strict=False) if p.batch not in in_line}
         orders = all_orders(sheets(Scene.of(record)))
         depots = [
             _Depot(s.name, s.position_m3, [order for name, order in orders if name == s.name], lived)
@@ -115,7 +121,7 @@ def live(
         for tick in range(round(min(24, case.horizon_h - day_h) * TICKS_AN_HOUR)):
             hour = (tick + 0.5) / TICKS_AN_HOUR
             rate_m3h = next(rate.rate_m3h for rate in reversed(rates) if rate.from_h <= hour)
-            rate_m3h *= not case.has_free_rate or injected_m3.total() < case.supply_m3
+            rate_m3h *= not case.has_free_rate or bool(slate) or injected_m3.total() < case.supply_m3
             drawn_m3 = Counter()
             moved_m3 = [factors[0] * rate_m3h / TICKS_AN_HOUR]
             injected_m3[_batch_at(heads, 0.0)] += moved_m3[0]
