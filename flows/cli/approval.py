@@ -73,7 +73,8 @@ def set_setting(
     service = open_service()
     line = the_line(service.database, line)
     if name in LINE_VALUES and value is not None:
-        set_line_value(service, line, name, value)
+        if conflicts := set_line_value(service, line, name, value):
+            views.findings(conflicts)
     elif name is not None and value is not None:
         service.database.set_line_setting(line, name, value, service.act())
     rows = [(line, *setting) for setting in service.database.line_settings(line).items()]

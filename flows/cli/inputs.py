@@ -148,6 +148,8 @@ def cell(value: object, zone: str | None) -> str:
     """A stored value as a table shows it."""
     if isinstance(value, datetime):
         return "" if value in (NO_START, NO_END) else views.instant(value, zone)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return f"{value:,.10g}" if isinstance(value, float) else "" if value is None else str(value)
 
 

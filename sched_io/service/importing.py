@@ -155,14 +155,15 @@ def import_files(
     )
 
 
-def set_line_value(service: Service, line: str, name: str, value: str) -> None:
-    """Change one of `LINE_VALUES` in the line's row, as merging a sheet with only that cell would."""
+def set_line_value(service: Service, line: str, name: str, value: str) -> list[Finding]:
+    """Change one of `LINE_VALUES`, as merging a sheet with only that cell would. Returns what it conflicts with."""
     [column] = (column for column in TABLES["lines"].columns if column.name == name)
     figure = parse_or_keep(column, value)
     if not isinstance(figure, float) or figure < 0:
-        raise InputError(f"{name}: {quote(value)} will not do; give a number of {column.unit}, 0 or more")
+        raise InputError(f"{name}: {quote(value)} will not do; give a plain number, 0 or more")
     given = LineInputs(line, {"lines": TABLES["lines"].frame([{name: figure}])})
-    service.database.edit_inputs(Edit(given, merge=True), act=service.act())
+    changes = service.database.edit_inputs(Edit(given, merge=True), act=service.act())
+    return cautions.conflicts(service.database, line, changes)
 
 
 def table_named(name: str) -> str:

@@ -80,5 +80,6 @@ def test_an_import_tells_at_once_what_a_run_would_find(tmp_path):
     site = Site(f"sqlite:///{tmp_path}/offtake.db", replace(OPEN, batch_sizes=(PETROL, DIESEL, JET)))
     done = import_files(site.service, [save(tmp_path, ",petrol,diesel,jet\npetrol,,900,x\ndiesel,,,x")])
     assert [finding.check_name for finding in done.doubts] == ["unreachable_product"]
+    assert set_line_value(site.service, site.line, "batch_step_m3", "5000")[0].check_name == "no_batch_size"
     set_line_value(site.service, site.line, "notice_h", "12")
     assert [site.db.line_row(site.line)[name] for name in ("notice_h", "horizon_h")] == [12, 100]
