@@ -83,3 +83,18 @@ def test_an_import_tells_at_once_what_a_run_would_find(tmp_path):
     assert set_line_value(site.service, site.line, "batch_step_m3", "5000")[0].check_name == "no_batch_size"
     set_line_value(site.service, site.line, "notice_h", "12")
     assert [site.db.line_row(site.line)[name] for name in ("notice_h", "horizon_h")] == [12, 100]
+
+
+def test_the_pumps_are_held_only_against_what_is_known_to_be_in_the_pipe():
+    """The pumps move a little of this thick diesel, and not a whole segment of it."""
+    pumps = {"pump_shutoff_head_m": 500, "pump_rated_m3h": 400, "pump_rated_head_m": 480}
+    stations = [replace(one, elevation_m=0, min_pressure_bar=1, max_pressure_bar=90) for one in HAND.stations]
+    case = replace(
+        OPEN,
+        products=(Product("petrol", "gasoline", 740, 0.6), Product("diesel", "distillate", 900, 3000)),
+        stations=(replace(stations[0], **pumps), *(replace(one, **pumps) for one in stations[1:3]), stations[3]),
+        segments=tuple(replace(segment, length_km=14.1, bore_mm=300) for segment in HAND.segments),
+        injections=(Batch("Y", "diesel", 100),),
+    )
+    assert names(judge(case)) == []
+    assert names(judge(replace(case, injections=(Batch("Y", "diesel", 1000),)))) == ["injection_rate_exceeds_pumps"]
