@@ -73,7 +73,12 @@ _LINE = (
             Column(
                 "time_zone", "An IANA zone or an offset such as +08:00. Default: UTC.", ("timezone", "zone", "时区")
             ),
-            Column("horizon_h", "How far a run plans. Default: the whole injection plan.", required=False, least=1e-6),
+            Column(
+                "horizon_h",
+                "How far a run plans. Default: the whole injection plan; with batch sizes, all rates or else 14 days.",
+                required=False,
+                least=1e-6,
+            ),
             Column("interface_rule", "Where an interface raises the minimum flow: line (default) or segment."),
             Column("shortage_rule", "Who goes short: least_total (default) or priority."),
             Column(
@@ -271,7 +276,7 @@ _LINE = (
 _SLATE = (
     Table(
         "batch_sizes",
-        "The products of which a plan may add batches after the injections, and how large. With none, it adds none.",
+        "How large the batches are that a plan adds after the injections. It adds only products that have a row.",
         (
             _PRODUCT,
             Column("min_m3", "The least batch.", LEAST_BATCH),
@@ -292,7 +297,7 @@ _SLATE = (
                 explained=True,
             ),
             Column("cost", "Of one such interface, in any one currency. Default: 0.", COST),
-            Column("forbidden", "Yes: a plan never makes them neighbours.", FORBIDDEN, explained=True),
+            Column("forbidden", "With yes, a plan never makes them neighbours.", FORBIDDEN, explained=True),
         ),
         key=("first", "second"),
         together=("cost", "forbidden"),

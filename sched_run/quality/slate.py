@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from sched_core import Case, Tank
+from sched_core import Case
 from sched_core.case.faults import Fault
 from sched_core.case.figures import MET_WITHIN_M3
 from sched_core.case.slate import forbidden_firm, slate_faults
@@ -71,7 +71,8 @@ def check_slate(case: Case) -> list[Finding]:
 def _needed(case: Case) -> Iterator[Row]:
     """The products that a demand by product still asks for, or that a stock sells."""
     stations: dict[str, dict[str, None]] = {}
-    for want in (*case.product_demands, *case.stocks) if case.batch_sizes else ():
-        if (want.sales_m3h or case.liftings_of(want)) if isinstance(want, Tank) else want.volume_m3 > MET_WITHIN_M3:
-            stations.setdefault(want.product, {})[want.station] = None
+    asked = [(one.product, one.station) for one in case.product_demands if one.volume_m3 > MET_WITHIN_M3]
+    sold = [(tank.product, tank.station) for tank in case.stocks if tank.sales_m3h or case.liftings_of(tank)]
+    for product, station in asked + sold if case.batch_sizes else ():
+        stations.setdefault(product, {})[station] = None
     return ({"product": product, "stations": list(names)} for product, names in stations.items())

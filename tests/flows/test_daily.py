@@ -53,6 +53,8 @@ def test_the_demo_plans_its_lines_and_again(offtake, prefect_api, monkeypatch):
     assert sql("SELECT station, batch FROM bi_deviations WHERE line = 'winter' AND deviation_m3 < -1") == [
         ("4#OS", "B05")
     ]
+    assert sql("SELECT total_deviation_m3 < 1, cost > 0 FROM bi_runs WHERE line = 'coastal'") == [(True, True)]
+    assert not sql("SELECT message FROM bi_quality_alerts WHERE line = 'coastal'")
     assert len(artifact(prefect_api, "winter-plan")) == len(plans["winter"])
     assert "demand_exceeds_batch_input" in [check for _, check, _ in artifact(prefect_api, "winter-alerts")]
     monkeypatch.setattr("flows.cli.runs._daily_flow", flow_without_prefect)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from sched_core import Batch, BatchSize, Demand, InjectionRate, Neighbours, Product, Tank
+from sched_core import Batch, BatchSize, Demand, InjectionRate, InputError, Neighbours, Product, Tank
 from sched_core.case.case import ProductDemand
 from sched_io.service.importing import import_files, set_line_value
 from tests.database.lines import HAND, Site, found, names
@@ -98,3 +98,17 @@ def test_the_pumps_are_held_only_against_what_is_known_to_be_in_the_pipe():
     )
     assert names(judge(case)) == []
     assert names(judge(replace(case, injections=(Batch("Y", "diesel", 1000),)))) == ["injection_rate_exceeds_pumps"]
+
+
+def test_a_meter_may_name_a_batch_that_a_plan_added(tmp_path):
+    site = Site(f"sqlite:///{tmp_path}/offtake.db", replace(OPEN, horizon_h=30, product_demands=()))
+    reading = save(tmp_path, "Measured at,Batch,Injected (m3)\n2026-03-01 05:00,p001,400")
+    with pytest.raises(InputError, match="no batch 'p001'"):
+        import_files(site.service, [reading])
+    site.run()
+    import_files(site.service, [reading])
+    checked = site.check(5)
+    assert (names(checked), checked.case.linefill[-1]) == (
+        ["injection_differs_from_plan"],
+        Batch("P001", "diesel", 400),
+    )
