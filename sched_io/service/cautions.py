@@ -74,7 +74,7 @@ def conflicts(database: Database, line: str, changes: Sequence[TableChange]) -> 
 def idle_costs(database: Database, line: str, changes: Sequence[TableChange]) -> list[str]:
     """A note if interfaces are sent for a line on which no plan adds a batch."""
     rows, stored = {change.table: change.rows for change in changes}, database.inputs(line)
-    if not rows.get("interfaces") or rows.get("batch_sizes", stored.rows("batch_sizes") if stored else ()):
+    if not rows.get("interfaces") or rows.get("batch_sizes", tuple(stored.rows("batch_sizes") if stored else ())):
         return []
     return [
         "The line has no batch_sizes, so a plan adds no batches and pays for no interface. Until it has, interfaces "
