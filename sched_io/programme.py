@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from sched_core import Case, InjectionRate, Plan
-from sched_core.case.figures import MET_WITHIN_M3
+from sched_core.case.figures import MET_WITHIN_M3, figure
 from sched_core.case.plan import as_pumped
 from sched_core.case.slate import neighbours, with_slate
 from sched_core.replay.hydraulics.mixing import mixing
@@ -65,7 +65,7 @@ class Slot:
     def cost_text(self) -> str:
         """Its interface's cost, in brackets if the plan's does not count it."""
         cost = self.interface.cost if self.interface else 0.0
-        return "forbidden" if cost is None else f"({cost:,.0f})" if self.is_firm else f"{cost:,.0f}"
+        return "forbidden" if cost is None else f"({figure(cost)})" if self.is_firm else figure(cost)
 
     @property
     def runs_on(self) -> bool:

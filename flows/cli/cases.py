@@ -13,6 +13,7 @@ from flows.cli import terminal, views
 from flows.cli.common import ExitStatus, current_run, open_database, reads_files
 from sched_core import Batch, Case, InjectionRate, InputError, NoPlanError, Plan, ProductDemand, Tank
 from sched_core.case.case import Closing, Overflow, Want
+from sched_core.case.figures import figure
 from sched_core.case.plan import as_pumped
 from sched_core.case.slate import cover_m3, with_slate
 from sched_core.case.times import instant_at, moment, show, zone_of
@@ -285,6 +286,6 @@ def _compare(case: Case, theirs: sched_core.Replay | None, ours: Plan, clock: vi
             by = "Batch or product" if case.product_demands or case.tank_wants else "Batch"
             asked = ">Wanted" if case.tank_wants else ">Demanded"
             terminal.table(("Station", by, asked, ">This plan", ">Offtake's"), rows)
-        cost = "" if theirs.cost is None else f" Cost: {theirs.cost:,.0f}."
+        cost = "" if theirs.cost is None else f" Cost: {figure(theirs.cost)}."
         terminal.say(f"This plan: Total deviation {theirs.total_deviation_m3:,.0f} m3.{cost}")
     terminal.say(f"Offtake's: {views.verdict(ours)}")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flows.cli.terminal import item, say, screen_width, table, warn
 from sched_core import Batch, Case, Deviation, Plan
-from sched_core.case.figures import first_few
+from sched_core.case.figures import figure, first_few
 from sched_core.case.plan import as_pumped, draws, operations, pauses_of
 from sched_core.case.slate import added, neighbours, slate_cost, with_slate
 from sched_core.case.times import parse_zone, show
@@ -113,13 +113,13 @@ def slates(case: Case, theirs: Sequence[Batch], ours: Sequence[Batch]) -> None:
         pairs, found = added(case, slate), list[tuple[str, ...]]()
         for before, one in pairs:
             row = neighbours(case, before.product, one.product)
-            cost = "forbidden" if row.forbidden else f"{row.cost or 0:,.0f}"
+            cost = "forbidden" if row.forbidden else figure(row.cost or 0)
             found.append((one.batch, one.product, f"{one.volume_m3:,.0f}", cost))
         return found
 
     def total(slate: Sequence[Batch]) -> tuple[str, ...]:
         volumes = [one.volume_m3 for _, one in added(case, slate)]
-        return "In all", f"{len(volumes)} added", f"{sum(volumes):,.0f}", f"{slate_cost(case, slate):,.0f}"
+        return "In all", f"{len(volumes)} added", f"{sum(volumes):,.0f}", figure(slate_cost(case, slate))
 
     say("The batches behind the firm ones, with their interfaces' costs:", "bold")
     both = [*zip_longest(rows(theirs), rows(ours), fillvalue=("",) * 4), (total(theirs), total(ours))]
@@ -201,7 +201,7 @@ def verdict(plan: Plan, later_m3: float = 0.0) -> str:
     if plan.priority_cost_m3 is not None:
         text += f" Serving by priority costs {plan.priority_cost_m3:,.0f} m3 of it."
     if plan.cost is not None:
-        text += f" Cost: {plan.cost:,.0f}."
+        text += f" Cost: {figure(plan.cost)}."
     if plan.flow_change_m3h is not None:
         rates = [rate.top_m3h for rate in plan.injection_rates if rate.top_m3h]
         at_source = sum(before != after for before, after in pairwise(rates))

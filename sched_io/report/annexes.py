@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from sched_core.case.figures import figure
 from sched_io.files.hand_slate import SHEET
 from sched_io.files.sheets.xlsx_writer import TIME, Book, Heading, Value, local_time
 from sched_io.plan_rows import pressure_rows
@@ -95,7 +96,7 @@ def _neighbours(book: Book, scene: Scene, stamp: str) -> None:
     ]
     if rows:
         headings = [*_texts("Batch", "Product", "Status", "Behind", "Its product", "Between"), Heading("Goes in", TIME)]
-        cost = f"Those of the proposed batches cost {scene.plan.cost or 0:,.0f}; a firm batch's is not counted."
+        cost = f"Those of the proposed batches cost {figure(scene.plan.cost or 0)}; a firm batch's is not counted."
         mixed = "The mixed oil is an estimate, at the terminal." if scene.case.has_pressure else NO_GEOMETRY
         book.page("Interface costs", "Interfaces between the batches", stamp, cost, mixed).table(
             [*headings, Heading("Cost", FIGURE), *_figures("m3", "Mixed oil")], rows

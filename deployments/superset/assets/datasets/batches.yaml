@@ -10,7 +10,7 @@ sql: |
       COALESCE(to_char(end_local + INTERVAL '30 seconds', 'Dy DD Mon HH24:MI'), 'after the plan') AS pumped_to,
       COALESCE(to_char(first_in_tank_local + INTERVAL '30 seconds', 'Dy DD Mon HH24:MI'), '') AS first_in_tank,
       COALESCE(to_char(all_in_tank_local + INTERVAL '30 seconds', 'Dy DD Mon HH24:MI'), '') AS all_in_tank,
-      concat_ws(', ', 'behind ' || previous_product, 'costs ' || ROUND(interface_cost),
+      concat_ws(', ', 'behind ' || previous_product, 'costs ' || ROUND(interface_cost::numeric, 2)::float,
           'mixes ' || ROUND(interface_m3) || ' m³') AS interface
   FROM bi_batches
   WHERE is_current
