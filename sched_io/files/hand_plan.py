@@ -136,9 +136,16 @@ def read_hand_plan(
     def with_batches(rows: Sequence[ReadRow]) -> tuple[Batch, ...]:
         """Read the slate, so that the operations can name its batches."""
         slate = slate_of(rows, case, exported_injections, used_names, on_note)
+        if slate and not case.batch_sizes:
+            if slate != case.injections:
+                raise InputError(
+                    f"injections: they differ from those of {owner}, whose plans choose no batches; change the line's "
+                    "injections, or give it batch_sizes"
+                )
+            return ()
         product_of.update({one.batch: one.product for one in slate})
-        lacks = case.batch_sizes and not slate and not exported_injections
-        known["batch"] = Names("batch", product_of, f"{owner}{_NO_SLATE if lacks else ''}")
+        listed = " or among the file's batches" if slate else "" if exported_injections else _NO_SLATE
+        known["batch"] = Names("batch", product_of, owner + listed * bool(case.batch_sizes))
         return slate
 
     pumped: dict[str, tuple[InjectionRate, ...]] = {}
@@ -153,7 +160,7 @@ def read_hand_plan(
         with naming(path.name):
             listed = isinstance(document, dict) and document.get("injections")
             slate = with_batches(json_batches(listed, context) if listed and "stations" not in document else ())
-            if is_alone := bool(slate and case.batch_sizes) and "offloads" not in document:
+            if is_alone := bool(slate) and "offloads" not in document:
                 document["offloads"] = []
             rows = _json_rows(document, context, lambda note: on_note(f"{path.name}: {note}"))
             if given := isinstance(document, dict) and document.get("injection_rates"):

@@ -8,7 +8,7 @@ import pytest
 from sched_core import Batch, InputError, Offload
 from sched_io.files.hand_plan import read_hand_plan
 from tests.files.helpers import save
-from tests.report.records import SLATE, SLATED
+from tests.report.records import BY_HAND, SLATE, SLATED
 
 HEAD = ["Batch", "Product", "Volume (m3)"]
 ROWS = [["B", "diesel", 100], ["P001", "petrol", 200], ["P002", "diesel", 300]]
@@ -58,3 +58,13 @@ def test_batches_alone_keep_the_exported_operations_and_a_new_one_takes_no_name_
 def test_a_sheet_of_batches_that_makes_no_sense_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         read_hand_plan(save(tmp_path, {"Plan": PLAN, "Batches": rows}), SLATED, exported_injections=SLATE)
+
+
+def test_a_line_whose_batches_are_given_takes_no_others_from_a_plan(tmp_path):
+    def read(*injections):
+        path = save(tmp_path, json.dumps({"offloads": [], "injections": list(map(asdict, injections))}), "plan.json")
+        return read_hand_plan(path, BY_HAND)
+
+    assert read(*BY_HAND.injections) == ((), (), (), False)
+    with pytest.raises(InputError, match="injections: they differ from those of line By hand"):
+        read(Batch("B", "diesel", 500))
