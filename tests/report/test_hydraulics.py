@@ -66,7 +66,7 @@ def test_interfaces_and_margins_are_in_the_report_and_the_workbook(show, sqlite_
     at_b = table(book["Interfaces"])[1]
     assert at_b[1:6] == ("B", "Y", "diesel", "petrol", "families")
     assert at_b[6:] == approx((6062, 606.2, 400, 385), rel=1e-3)
-    assert (read_hand_plan(tmp_path / "plan.xlsx", record.case, on_note=notes.append), notes) == (((), ()), [])
+    assert (read_hand_plan(tmp_path / "plan.xlsx", record.case, on_note=notes.append)[:2], notes) == (((), ()), [])
 
 
 def test_a_week_with_many_stations_prints_the_picture_on_one_page(show, sqlite_url, tmp_path):

@@ -115,7 +115,7 @@ def test_a_draw_for_stock_is_not_stopped_by_the_end_of_the_plan(sqlite_url):
 def test_an_export_reads_back_with_its_rates(site, tmp_path, kind, write):
     record, notes = replace(site.run(0, POOLED_PLAN), cures=CURES), []
     write(record, tmp_path / f"plan.{kind}")
-    rows, rates = read_hand_plan(tmp_path / f"plan.{kind}", record.case, on_note=notes.append)
+    rows, rates, *_ = read_hand_plan(tmp_path / f"plan.{kind}", record.case, on_note=notes.append)
     assert (rows, rates, notes) == (POOLED_PLAN[0], tuple(InjectionRate(*rate) for rate in POOLED_PLAN[1]), [])
     assert replay(record.case, rows, rates).violations == ()
 
