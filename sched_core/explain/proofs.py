@@ -58,7 +58,16 @@ def _of_product(evidence: Evidence, ask: Ask) -> Iterator[Proof]:
                 cause = Cause("no_batch_in_time", True, f"{supply.explanation}. {_next_batch(evidence, ask)}")
             elif len(supply.stations) > 1:
                 cause = evidence.contested(ask, cause)
-            yield Proof(supply.excess_m3, sum(max(0.0, -evidence.asks[n].gap_m3) for n in supply.wants), cause)
+            yield Proof(supply.excess_m3, _short_m3(evidence, supply.wants), cause)
+
+
+def _short_m3(evidence: Evidence, wants: tuple[int, ...]) -> float:
+    """What these wants lack. Added batches may bring a tank none at all, and the same oil cures both of its wants."""
+    lacks_m3: dict[object, float] = {}
+    for ask in (evidence.asks[number] for number in wants):
+        key = (ask.station, ask.product) if isinstance(ask.want, Tank) and evidence.given.batch_sizes else ask.number
+        lacks_m3[key] = max(lacks_m3.get(key, 0.0), -ask.gap_m3)
+    return sum(lacks_m3.values())
 
 
 def _next_batch(evidence: Evidence, ask: Ask) -> str:
@@ -106,6 +115,12 @@ def at_the_source(evidence: Evidence, ask: Ask) -> Cause:
     is_proved = forced_m3 + evidence.lost_m3(ask) > 0.9 * lack_m3
     pumps = f"By {moment(evidence.case, ask.closes)} the line pumps {m3(received_m3(ask.rows, 0.0, ask.closes))} of it"
     why = "and cannot pump {}" if is_proved else "and no plan was found that pumps {} without failing others"
+    if isinstance(ask.want, Overflow) and (sizes := evidence.given.batch_sizes):
+        firm_m3 = sum(batch.volume_m3 for batch in evidence.given.injections if batch.product == ask.product)
+        is_all_in = received_m3(ask.rows, 0.0, ask.closes) > firm_m3 - evidence.met_within_m3
+        if is_all_in and all(size.product != ask.product for size in sizes):
+            remedy = f"Give it one, or put off {m3(lack_m3)} of its receipts"
+            return Cause("no_batch_size", True, f"{pumps}, as {ask.product} has no batch size. {remedy}")
     if isinstance(ask.want, Overflow):
         remedy = f"Put off {m3(lack_m3)} of its receipts"
         remedy += ", or bring a batch of it forward" * (not evidence.given.batch_sizes)

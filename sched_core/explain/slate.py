@@ -26,7 +26,7 @@ def lack_in_any_slate(evidence: Evidence, ask: Ask, supply: Supply) -> Cause:
     lacks_m3 = np.array([supply.excess_m3, *(one.excess_m3 if one else 0.0 for one in eased), 0.0]).clip(0)
     fresh_h = float(supplies.pumping.soonest(supplies.line.position)[ask.i])
     if (limit := int(np.argmin(np.diff(lacks_m3)))) == 0:
-        leaves_h = supply.by_h - case.stations[ask.i].position_m3 / supplies.line.unit_m3
+        leaves_h = supply.by_h - supplies.line.position[supplies.line.station_index[supply.stations[0]]]
         left_m3 = float(left_at_source_m3(case, product, np.array([leaves_h]))[0])
         firm = ", beyond the firm batches," * any(batch.product == product for batch in case.injections)
         has = f"only {m3(left_m3)}" if left_m3 else "none"

@@ -120,6 +120,18 @@ def test_a_cause_that_holds_for_any_slate_is_proved(reason):
     assert product_supplies(case)[0].excess_m3 == pytest.approx(short_m3)
 
 
+def test_a_product_that_is_never_added_leaves_the_source_too_full_and_the_terminal_dry():
+    tanks = (source("jet", 19_500), Tank("T", "jet", 5000, 500, 10, 200, end_above_m3=300))
+    case = open_line(sizes=NAMES[:2], tanks=tanks, receipts=(Movement("S", "jet", 0, 100, 2000),))
+    found = explained(case, [("diesel", 9000)])
+    assert [(one.kind, round(one.deviation_m3)) for one in found] == [
+        ("stock", -700),
+        ("closing", -800),
+        ("overflow", -1500),
+    ]
+    assert all(one.reason == "no_batch_size" and one.proved and "not proved" not in one.explanation for one in found)
+
+
 def test_what_only_the_plans_own_batches_lack_is_not_proved():
     case = open_line(("T", "diesel", 3000, None, 90))
     [one] = explained(case, [("diesel", 1000), ("jet", 8000)])
