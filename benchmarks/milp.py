@@ -31,7 +31,9 @@ class Outcome:
     seconds: float
 
 
-class _Model:
+class Model:
+    """A mixed-integer program, built a column and a row at a time."""
+
     def __init__(self) -> None:
         self.columns: list[tuple[float, float, float, int]] = []
         self.entries: list[tuple[int, int, float]] = []
@@ -65,7 +67,7 @@ class _Model:
         return np.array(highs.getSolution().col_value) if found else None
 
 
-class _Pipeline(_Model):
+class _Pipeline(Model):
     def __init__(self, line: Line, window_h: float) -> None:
         super().__init__()
         self.line, lengths = line, np.diff(line.periods.marks)

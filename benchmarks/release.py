@@ -40,12 +40,13 @@ class Solved:
         return statistics.median(plan[field] for plan in self.plans)
 
 
+def solved(path: Path, seed: int, folder: Path = TODAY) -> dict:
+    """The plan file that the code in a folder gives, with its ``cpu_s`` and ``peak_mib``."""
+    command = [sys.executable, "-c", _SEARCH, str(path), str(seed)]
+    return json.loads(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
+
+
 def by_turns(path: Path, seeds: int, *folders: Path) -> list[Solved]:
     """For the code in each folder. They take turns, so that the machine's noise falls on all alike."""
-
-    def search(folder: Path, seed: int) -> dict:
-        command = [sys.executable, "-c", _SEARCH, str(path), str(seed)]
-        return json.loads(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
-
-    turns = [[search(folder, seed) for folder in folders] for seed in range(seeds)]
+    turns = [[solved(path, seed, folder) for folder in folders] for seed in range(seeds)]
     return [Solved(list(plans)) for plans in zip(*turns, strict=True)]

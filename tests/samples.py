@@ -27,5 +27,10 @@ def target_flow_changes_m3h():
     return _column("targets.csv", "known_flow_change_m3h")
 
 
+def known_costs():
+    """Those of the plans from which the cases with a cost were made."""
+    return _column("costs.csv", "known_cost")
+
+
 def sample(name):
     return read_case(CASE_PATHS[name])
