@@ -143,7 +143,7 @@ class _Changes:
         """The plan sizes the batches that it adds, so only firm ones change: the product's, or one in its way."""
         case, ask, evidence = self.case, self.ask, self.evidence
         yield from self._more()
-        under_h, heads = evidence.falls_under_h(ask), evidence.case.heads_m3
+        under_h, heads = evidence.falls_under_h(ask) - (vars(ask.want).get("settle_h") or 0.0), evidence.case.heads_m3
         late = (b for b in ask.batches if heads[b] < 0 and evidence.arrival_h(ask.i, b) >= under_h)
         head_m3 = heads[batch] if (batch := next(late, None)) else -case.supply_m3
         if batch or evidence.supplies.may_be_added[ask.number]:
@@ -197,7 +197,8 @@ class _Changes:
     def _sized(self, cure: Cure, left_m3: Callable[[Case], float], before_m3: float) -> Cure | None:
         """Raise a change's volume along the secant until nothing is left, for as long as it is in proportion."""
         taken = (_MOST_TAKEN * batch.volume_m3 for batch in self.case.injections if batch.batch in dict(cure.less_m3))
-        tried_m3, volume_m3, most_m3 = 0.0, cure.more_m3, min([_IN_PROPORTION * self.short_m3, *taken])
+        in_proportion_m3 = _IN_PROPORTION * self.short_m3 if cure.batch else math.inf  # the plan fills a gap itself
+        tried_m3, volume_m3, most_m3 = 0.0, cure.more_m3, min([in_proportion_m3, *taken])
         for _ in range(_SECANTS):
             if (cure := self._resized(cure, volume_m3)).more_m3 > most_m3 or not self.trials.can_go_on:
                 break

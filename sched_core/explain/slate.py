@@ -24,20 +24,22 @@ def lack_in_any_slate(evidence: Evidence, ask: Ask, supply: Supply) -> Cause:
     heads_m3 = supplies.added(product).head_m3, -case.supply_m3, 0.0
     eased = [supplies.tightest(product, ask.number, Added(head_m3, from_stock=False)) for head_m3 in heads_m3]
     lacks_m3 = np.array([supply.excess_m3, *(one.excess_m3 if one else 0.0 for one in eased), 0.0]).clip(0)
-    fresh_h = float(supplies.pumping.soonest(supplies.line.position)[ask.i])
+    rest, line = eased[-1] or supply, supplies.line
+    fresh_h = float(supplies.pumping.soonest(line.position)[line.station_index[rest.stations[-1]]])
     if (limit := int(np.argmin(np.diff(lacks_m3)))) == 0:
-        leaves_h = supply.by_h - supplies.line.position[supplies.line.station_index[supply.stations[0]]]
+        leaves_h = supply.by_h - line.position[line.station_index[supply.stations[0]]]
         left_m3 = float(left_at_source_m3(case, product, np.array([leaves_h]))[0])
         firm = ", beyond the firm batches," * any(batch.product == product for batch in case.injections)
         has = f"only {m3(left_m3)}" if left_m3 else "none"
-        reason, why = "source_stock", f"{source} has{firm} {has} of it ready by {moment(case, leaves_h)}"
+        when = f"ready by {moment(case, max(0.0, leaves_h))}" if leaves_h < np.inf else "in stock and to come"
+        reason, why = "source_stock", f"{source} has{firm} {has} of it {when}"
     elif limit == 1:
         reason, why = _on_the_way(case, product)
     elif limit == 2:
         reason, why = "firm_batches", f"What is added comes behind the {m3(case.supply_m3)} of firm batches"
-    elif eased[-1] and eased[-1].by_h <= fresh_h + TIGHT:
+    elif rest.by_h <= fresh_h + TIGHT:
         when = f"before {moment(case, fresh_h)}" if fresh_h < np.inf else "within the horizon"
-        reason, why = "no_batch_in_time", f"Nothing that goes in from now on can reach {ask.station} {when}"
+        reason, why = "no_batch_in_time", f"Nothing that goes in from now on can reach {rest.stations[-1]} {when}"
     else:
         reason, why = "too_little_pumped", "The line cannot carry more by then, whatever the batches"
     return Cause(reason, True, f"{supply.explanation}. {why}")

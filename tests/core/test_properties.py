@@ -212,6 +212,7 @@ def test_no_bound_on_an_over_asked_slate_exceeds_what_the_planted_plan_misses(se
     case = replace(case, tanks=tuple(replace(t, sales_m3h=3 * t.sales_m3h) for t in case.tanks))
     result = replay(case, *plan)
     assert least_deviation_m3(case) <= result.total_deviation_m3 + 0.01
+    assert all(one.explanation for one in explain(case, *plan[:2], 0, plan[2]) if one.deviation_m3 < -100)
     for supply in product_supplies(case):
         assert supply.excess_m3 <= -sum(min(0, result.deviations_m3[n]) for n in supply.wants) + 0.01
 

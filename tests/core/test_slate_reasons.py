@@ -132,6 +132,15 @@ def test_a_product_that_is_never_added_leaves_the_source_too_full_and_the_termin
     assert all(one.reason == "no_batch_size" and one.proved and "not proved" not in one.explanation for one in found)
 
 
+def test_the_sources_stock_is_told_without_a_date_where_a_demand_by_batch_has_none():
+    firm = (Batch("X", "petrol", 1000), Batch("Y", "diesel", 1000))
+    asked = {"demands": (Demand("A", "Y", 500),), "tanks": (source("diesel", 1000),), "injections": firm}
+    case = open_line(("T", "diesel", 3000, None, 100), **asked)
+    one = explained(case, [("jet", 8000)], [("A", "Y", 20, 30, 50)])[1]
+    assert (one.reason, one.proved, one.deviation_m3) == ("source_stock", True, pytest.approx(-2500))
+    assert "S has, beyond the firm batches, none of it in stock and to come" in one.explanation
+
+
 def test_what_only_the_plans_own_batches_lack_is_not_proved():
     case = open_line(("T", "diesel", 3000, None, 90))
     [one] = explained(case, [("diesel", 1000), ("jet", 8000)])
