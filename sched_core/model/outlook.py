@@ -21,7 +21,6 @@ from sched_core.model.tanks import Tanks
 FAR = 1e6  #: a limit that is never near
 _POINTS = 600
 _DAY_H = 24.0  #: liftings are evened out over this
-_EASY_SHARE = 0.8  #: of a depot's top rate
 
 
 class Curve(NamedTuple):
@@ -103,9 +102,9 @@ class Outlook:
         #: by segment: its share of what is pumped, on average
         self.share: Floats = 1 - np.append(0.0, self.pace[1:-1].sum(axis=1).cumsum()) / max(self._mean_rate, TINY)
         self.share = self.share.clip(max(0.1, line.limits.raised_flow.max()))
-        #: by station: the rate at which it takes a batch with ease
-        self.easy_rate: Floats = np.append(_EASY_SHARE * line.limits.max_draw, self.share[-1] * self._mean_rate)
-        self.easy_rate[0] = self._mean_rate
+        #: by station: about the highest rate at which it takes a batch
+        self.top_rate: Floats = np.append(line.limits.max_draw, (1 + self.share[-1]) / 2 * self._mean_rate)
+        self.top_rate[0] = self._mean_rate
 
     def _set_clock(self) -> None:
         far, periods = self.far, self.far.periods
@@ -170,7 +169,7 @@ class Outlook:
         due, aimed, opened = np.full(shape, -FAR), np.full(shape, -FAR), np.full(shape, FAR)
 
         def ramp(i: int, hour: float, side: int) -> Floats:
-            ahead: Floats = (side * (self.points - self.clock_at(hour))).clip(0) * self.easy_rate[i]
+            ahead: Floats = (side * (self.points - self.clock_at(hour))).clip(0) * self.top_rate[i]
             return ahead
 
         #: by station and product: what it must be brought within the horizon, to end as it should
@@ -194,7 +193,7 @@ class Outlook:
             so_far[place] += wants.wanted[w]
             due[place] = np.maximum(due[place], so_far[place] - ramp(i, closes, -1))
         self.closing += so_far
-        opened[-1] += (so_far[-1, :, None] > 0) * ramp(-1, self.case.horizon_h, 1)
+        opened[-1] = FAR  # the terminal takes what comes, and only what comes within a window counts
         self.due, self.aimed, self.opened = self._curve(due), self._curve(aimed), self._curve(opened)
         point = int(min(_POINTS, (self.end + line.position[-1] / self.even) / self.step))
         lacks = np.maximum(self.need.value, due)[:, :, point].clip(0)

@@ -37,10 +37,11 @@ class Params:
 
     # The slate
     ahead_h: float = 96.0  #: for so long after the horizon, batches are chosen too, so that no run robs the next
-    band: int = 10  #: the ants of a scout that walk on after each step
-    tried: int = 3  #: products that each of them tries next
+    band: int = 8  #: the ants of a scout that walk on after each step
+    tried: int = 2  #: products that each of them tries next
     idle_edits: int = 25  #: changes to an order without gain that end a follower's walk
-    slate_rounds: int = 1  #: rounds without gain that end the screening
+    slate_rounds: int = 2  #: rounds without gain that end the screening
+    slate_lps: int = 36  #: for each batch of the best slate: after so many LPs no more ants set out
     slates_timed: int = 4  #: the most that are timed in full, while each misses more than the bound
     interface: float = 0.1  #: the weight of an interface of the mean cost, while slates are screened
     later_interface: float = 0.3  #: the share of that which one after the horizon weighs

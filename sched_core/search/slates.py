@@ -5,9 +5,11 @@ by how soon they run out, and those whose LPs promise most walk on. A follower c
 place.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,7 @@ _PLACE_H = 24.0  #: pheromone lies on a pair of neighbours at about this time on
 _FLOOR = 0.1  #: on every choice, so that none dies out
 _ANY_BATCH = 0.02  #: of a mean interface: what a batch weighs even if its interface is free
 _CHANGED = 0.05  #: of a mean interface: a proposed batch whose place is no longer the same
+_FEWEST = 10  #: batches, for which a shorter slate gets LPs all the same
 _FILL = 0.7  #: the share of all the room for a product that a batch is expected to fill
 
 
@@ -42,6 +45,16 @@ class Walk:
     def order(self) -> Order:
         """Its products."""
         return tuple(self.slate.product.tolist())
+
+
+class _Edit(NamedTuple):
+    """The products from ``start`` to before ``end`` give way to ``part``."""
+
+    start: int
+    end: int
+    part: Order
+    order: Order
+    odds: float
 
 
 class SlatePheromone:
@@ -74,7 +87,7 @@ class SlateAnts:
         outlook, self.followers = self.outlook, 1
         mean_cost = outlook.cost[outlook.allowed].mean() if outlook.allowed.any() else 0.0
         #: what a unit of money weighs
-        self.money = params.interface / max(mean_cost, TINY)
+        self.money = params.interface / (mean_cost or 1.0)
         self._weight = params.interface * (outlook.cost / max(mean_cost, TINY) + (_ANY_BATCH if mean_cost else 0.2))
         spread = (outlook.room.value - outlook.need.value)[:, :, 0].clip(0)
         usual = _FILL * np.minimum(np.where(outlook.pace > 0, spread, 0.0)[1:].sum(axis=0), spread[0])
@@ -110,11 +123,15 @@ class SlateAnts:
 
     def inside(self, slate: Slate) -> Bools:
         """By batch: it begins within the horizon."""
-        return np.less(slate.begins[:-1], self.outlook.horizon - 1e-6)
+        return np.asarray(slate.begins[:-1] < self.outlook.horizon - 1e-6)
 
     def pheromone(self) -> SlatePheromone:
         """With none laid yet."""
         return SlatePheromone(self.outlook, self._params)
+
+    def is_spent(self, best: Walk) -> bool:
+        """Whether the screening has had its share of the work."""
+        return self.lp_count > self._params.slate_lps * max(len(best.slate), _FEWEST) or self._effort.must_stop()
 
     def cost(self, position: Walk) -> tuple[float, float]:
         """No slate is illegal before it is timed."""
@@ -149,12 +166,14 @@ class SlateAnts:
         for reach in reaches:
             slate = self._step(slate, since, reach, None)
         walk = self._judged(slate, finished=True)
-        self.finished[walk.order] = min(walk, self.finished.get(walk.order, walk), key=_score)
+        self.finished[walk.order] = walk
         return walk
 
-    def scout(self, choices: Floats, rng: np.random.Generator, width: int | None = None) -> Walk | None:
+    def scout(self, choices: Floats, rng: np.random.Generator) -> Walk | None:
         """Walk from the start."""
-        band, ended, width = [self.root], [], width or self._params.band
+        if self.finished and self.is_spent(min(self.finished.values(), key=_score)):
+            return None
+        band, ended, width = [self.root], [], self._params.band
         while band:
             ended += [walk for walk in band if self._has_ended(walk)]
             width = 1 if self._effort.must_stop() else width
@@ -168,57 +187,48 @@ class SlateAnts:
 
     def follow(self, position: Walk, choices: Floats, rng: np.random.Generator) -> Walk | None:
         """Change the order at one place after another, until that gains nothing more."""
-        idle = 0
-        while idle < self._params.idle_edits and not self._effort.must_stop():
-            rival = self._edited(position, choices, rng) or position
-            idle = 0 if rival.score < position.score - self._params.interface / 20 else idle + 1
-            position = min(position, rival, key=_score)
-        return position
+        while True:
+            edits = [edit for edit in self._edits(position, choices) if edit.order not in self.finished]
+            ranks = np.argsort(rng.exponential(size=len(edits)) / [edit.odds for edit in edits])
+            tried = (edits[n] for n in ranks[: self._params.idle_edits] if not self.is_spent(position))
+            rivals = (self._edited(position, edit) for edit in tried)
+            least = position.score - self._params.interface / 20
+            if (better := next((rival for rival in rivals if rival and rival.score < least), None)) is None:
+                return position
+            position = better
 
-    def _edited(self, position: Walk, choices: Floats, rng: np.random.Generator) -> Walk | None:
-        slate, first = position.slate, len(self.root.slate)
-        edits = [edit for edit in self._edits(position.order, first) if edit[2] not in self.finished]
-        if not edits:
-            return None
-        odds = np.array([self._odds(slate, choices, *edit) for edit in edits])
-        start, end, order = edits[rng.choice(len(edits), p=odds / odds.sum())]
-        changed = Slate(
-            slate.product[:start], slate.head[: start + 1], slate.begins[: start + 1], slate.drawn[:, :start]
-        )
-        for product in order[start : len(order) - len(slate) + end]:
-            changed = self.sizing.extended(changed, product)
-        changed = Slate(
-            np.array(order),
-            np.append(changed.head, slate.head[end + 1 :] - slate.head[end] + changed.head[-1]),
-            np.append(changed.begins, slate.begins[end + 1 :] - slate.begins[end] + changed.begins[-1]),
-            np.column_stack([changed.drawn, slate.drawn[:, end:]]),
-        )
-        since = start - self._window
-        walk = self.settled(changed, since, (0.7,))
-        if walk.score < position.score + 3 * self._params.interface:
-            del self.finished[order]
-            return self.settled(walk.slate, since)
-        return None
-
-    def _edits(self, order: Order, first: int) -> Iterator[tuple[int, int, Order]]:
-        """Each allowed order that has up to two other products in place of up to three, with where those were."""
-        allowed, every = self.outlook.allowed, range(len(self.outlook.products))
-        parts: list[Order] = [(), *((p,) for p in every), *((p, q) for p in every for q in every if allowed[p, q])]
-        for start in range(first, len(order) + 1):
+    def _edits(self, position: Walk, choices: Floats) -> Iterator[_Edit]:
+        """Each allowed order that has up to two other products in place of up to three. Savings are the likelier."""
+        order, every, allowed = position.order, range(len(self.outlook.products)), self.outlook.allowed.tolist()
+        weight = (self._weight / self._params.interface).tolist()
+        parts: list[Order] = [(), *((p,) for p in every), *((p, q) for p in every for q in every if allowed[p][q])]
+        for start in range(len(self.root.slate), len(order) + 1):
+            trail = choices[int(position.slate.begins[start] / _PLACE_H)].tolist()
             for end in range(start, min(start + 3, len(order)) + 1):
-                for part in parts:
-                    joined = (order[start - 1], *part, *order[end : end + 1])
-                    same = part[:1] == order[start:end][:1] or part[-1:] == order[start:end][-1:]
-                    if not same and all(allowed[pair] for pair in pairwise(joined)):
-                        yield start, end, order[:start] + part + order[end:]
+                old, before = order[start:end], sum(weight[p][q] for p, q in pairwise(order[start - 1 : end + 1]))
+                for part in (one for one in parts if one[:1] != old[:1] and one[-1:] != old[-1:]):
+                    pairs = list(pairwise((order[start - 1], *part, *order[end : end + 1])))
+                    if pairs and all(allowed[p][q] for p, q in pairs):
+                        saved = min(max(before - sum(weight[p][q] for p, q in pairs), -3.0), 0.5)
+                        odds = math.exp(saved) * sum(trail[p][q] for p, q in pairs) / len(pairs)
+                        yield _Edit(start, end, part, order[:start] + part + order[end:], odds)
 
-    def _odds(self, slate: Slate, choices: Floats, start: int, end: int, order: Order) -> float:
-        old, new = slate.product[start - 1 : end + 1], np.array(order[start - 1 : len(order) - len(slate) + end + 1])
-        saved = self._weight[old[:-1], old[1:]].sum() - self._weight[new[:-1], new[1:]].sum()
-        trail = choices[int(slate.begins[start] / _PLACE_H), new[:-1], new[1:]]
-        return float(
-            np.exp(np.clip(saved / self._params.interface, -3, 0.5)) * (trail.mean() if len(trail) else _FLOOR)
+    def _edited(self, position: Walk, edit: _Edit) -> Walk | None:
+        """None if its first LP promises little."""
+        if edit.order in self.finished:
+            return None
+        slate, start, end = position.slate, edit.start, edit.end
+        new = Slate(slate.product[:start], slate.head[: start + 1], slate.begins[: start + 1], slate.drawn[:, :start])
+        for product in edit.part:
+            new = self.sizing.extended(new, product)
+        head, begins = (
+            np.append(own, old[end + 1 :] - old[end] + own[-1])
+            for own, old in ((new.head, slate.head), (new.begins, slate.begins))
         )
+        new = Slate(np.array(edit.order), head, begins, np.column_stack([new.drawn, slate.drawn[:, end:]]))
+        if (walk := self.settled(new, start - self._window, (0.7,))).score > position.score + self._params.interface:
+            return None
+        return self.settled(walk.slate, start - self._window)
 
 
 def _score(walk: Walk) -> float:

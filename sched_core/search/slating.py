@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sched_core.bounds.any_slate import slate_bound_m3
 from sched_core.case.case import Batch, InjectionRate, Offload
 from sched_core.case.figures import MET_WITHIN_M3, figure, m3
 from sched_core.case.plan import Plan
+from sched_core.model.arrays import Floats
 from sched_core.model.chosen import Chosen
 from sched_core.model.effort import Effort
 from sched_core.model.outlook import Outlook
@@ -18,10 +21,13 @@ from sched_core.search.objective import asked_m3
 from sched_core.search.params import Params
 from sched_core.search.planner import Planner, line_for
 from sched_core.search.proposals import Proposals
-from sched_core.search.slates import SlateAnts, Walk
+from sched_core.search.slates import Order, SlateAnts, Walk
 from sched_core.timing.sizing import Sizing
 
 _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
+_BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
+_ANY_GAIN = 0.05  #: of a mean interface
+_SAME_SIZE = 0.03
 
 
 @dataclass
@@ -64,32 +70,47 @@ class SlatePlanner:
         effort, params, sizing = self.effort, self.params, self._sizing
         effort.raise_bound(slate_bound_m3(effort.line))
         if (count := len(sizing.proposed)) > len(sizing.firm):
-            walk = self._screened(SlateAnts(sizing, sizing.proposed, count, effort, params), 0)
+            walk = self._screened(SlateAnts(sizing, sizing.proposed, count, effort, params), 1)
             self._kept = self._time(walk, self._as_in_force(self._proposals.chosen(walk.slate, count)), True)
-        for attempt in range(params.slates_timed):
-            if self._timed and effort.must_stop():
-                break
-            walk = self._screened(
-                SlateAnts(sizing, sizing.firm, 0, effort, params), params.slate_rounds * (not attempt)
-            )
-            if self._kept and self._is_good(self._kept) and not self._gains(walk, self._kept.walk):
-                break
-            timed = self._time(walk, self._proposals.chosen(walk.slate), not attempt)
-            if self._is_good(timed) or (self._kept and self._is_good(self._kept)):
-                break
-            self._learn_from(timed)
+        self._try_others()
         if (best := self._best).goes_on:
             best.search.go_on()
         if any(station.reopenings for station in self.case.stations):
             best.search = best.search.with_reopenings(effort.seconds_left + best.search.effort.seconds)
 
-    def _screened(self, ants: SlateAnts, rounds: int) -> Walk:
-        """The last slate that was timed is among those that followers start from."""
-        colony, self._money = Colony(ants, self.effort, self.params), ants.money
+    def _try_others(self) -> None:
+        params, sizing = self.params, self._sizing
+        for attempt in range(params.slates_timed):
+            if self._timed and self.effort.must_stop():
+                return
+            ants = SlateAnts(sizing, sizing.firm, 0, self.effort, params)
+            good = self._best if self._timed and self._is_good(self._best) else None
+            walk = self._screened(ants, params.slate_rounds * (not attempt), scouting=not (attempt and good))
+            if good and not self._gains(walk, good):
+                return
+            others = sorted(ants.finished.values(), key=lambda other: other.score)
+            if (untried := walk if good else self._untried([walk, *others])) is None:
+                return
+            timed = self._time(untried, self._proposals.chosen(untried.slate), not attempt)
+            if not self._is_good(self._best):
+                self._learn_from(timed)
+            elif self._best is timed and not attempt and walk.slate.risk - walk.slate.later > params.interface / 2:
+                sizing.caution *= _BOLD
+            else:
+                return
+
+    def _screened(self, ants: SlateAnts, rounds: int, scouting: bool = True) -> Walk:
+        """The best slate that was timed is among those that followers start from."""
+        colony, odds, self._money = (
+            Colony(ants, self.effort, self.params),
+            ants.pheromone().choose(self._rng),
+            ants.money,
+        )
         self.effort.allowance = 1.0 if self._timed else self.params.screening_share
-        colony.add(*(ants.settled(timed.walk.slate) for timed in self._timed[-1:]))
-        colony.add(ants.scout(ants.pheromone().choose(self._rng), self._rng))
-        colony.run(rounds, lambda _: False, self.params.interface / 10)
+        if self._timed:
+            colony.add(ants.follow(ants.settled(self._best.walk.slate), odds, self._rng))
+        colony.add(ants.scout(odds, self._rng) if scouting else None)
+        colony.run(rounds, ants.is_spent, self.params.interface / 10)
         self.effort.allowance = 1.0
         return colony.best
 
@@ -117,12 +138,35 @@ class SlatePlanner:
             self.effort.note_plan(plan)
 
     def _is_good(self, timed: _Timed) -> bool:
-        return timed.deviation_m3 <= self.effort.lower_bound_m3 + 2 * self._same_m3
+        """Whether it is at the bound, but for rounding and a little."""
+        line, legal = timed.search.line, timed.search.best.legal
+        rounding = (
+            np.minimum(line.wants.missed(legal.served), timed.search.ants.layout.slack(legal.draft)) if legal else 0
+        )
+        return bool(
+            timed.deviation_m3 - np.sum(rounding) * line.unit_m3 <= self.effort.lower_bound_m3 + 2 * self._same_m3
+        )
 
-    def _gains(self, walk: Walk, kept: Walk) -> bool:
-        """Whether a slate is worth a change where the one in force misses no more."""
-        is_as_safe = walk.slate.risk < kept.slate.risk + self.params.interface
-        return is_as_safe and walk.merit < kept.merit - self.params.interface
+    def _gains(self, walk: Walk, best: _Timed) -> bool:
+        """Whether a slate is worth timing where the best misses nothing. To replace the one in force takes more."""
+        least = self.params.interface * (1.0 if best is self._kept else _ANY_GAIN)
+        within = self._money * (best.walk.cost - walk.cost) + best.walk.slate.later - walk.slate.later
+        is_as_safe = walk.slate.risk < best.walk.slate.risk + self.params.interface
+        return is_as_safe and min(within, best.walk.merit - walk.merit) > least
+
+    def _untried(self, walks: list[Walk]) -> Walk | None:
+        """The first whose batches within the horizon are not as good as those of a slate that was timed."""
+
+        def within(walk: Walk) -> tuple[Order, Floats]:
+            count = int((walk.slate.begins[:-1] < self._sizing.outlook.horizon).sum())
+            return walk.order[:count], walk.slate.size[: count - 1]
+
+        tried = [within(timed.walk) for timed in self._timed]
+        for walk in walks:
+            order, sizes = within(walk)
+            if not any(order == other and np.allclose(sizes, theirs, _SAME_SIZE) for other, theirs in tried):
+                return walk
+        return None
 
     def _learn_from(self, timed: _Timed) -> None:
         """The screening keeps more in hand: everywhere, and above all where the timed plan is in trouble."""
@@ -140,11 +184,12 @@ class SlatePlanner:
         if math.isinf(least_m3):
             return min(self._timed, key=lambda timed: one.score if (one := timed.search.best.nearest) else math.inf)
 
-        def merit(timed: _Timed) -> tuple[float, float]:
-            own = timed.walk.merit + self._money * (timed.cost - timed.walk.cost)
-            return round(own - self.params.interface * (timed is self._kept), 3), timed.deviation_m3
+        def merit(timed: _Timed) -> float:
+            return self._money * timed.cost + timed.walk.slate.later - self.params.interface * (timed is self._kept)
 
-        return min((timed for timed in self._timed if timed.deviation_m3 <= least_m3 + self._same_m3), key=merit)
+        near = [timed for timed in self._timed if timed.deviation_m3 <= least_m3 + self._same_m3]
+        most = min(map(merit, near)) + _ANY_GAIN * self.params.interface
+        return min((timed for timed in near if merit(timed) <= most), key=lambda timed: timed.deviation_m3)
 
     @property
     def timed(self) -> Planner | None:
@@ -176,7 +221,10 @@ class SlatePlanner:
             return "No legal plan was found with the batches as they were" + "".join(f": {one}" for one in broken) + "."
         if (more_m3 := kept.deviation_m3 - plan.total_deviation_m3) > self._same_m3:
             return f"With the batches as they were, the plan would miss {m3(more_m3)} more."
-        if self._money * (kept.cost - best.cost) > (kept.walk.merit - best.walk.merit) / 2:
+        if (
+            self._money * (kept.cost - best.cost) > kept.walk.slate.later - best.walk.slate.later
+            and kept.cost > best.cost
+        ):
             return f"With the batches as they were, the interfaces would cost {figure(kept.cost - best.cost)} more."
         return (
             "With the batches as they were, the line and the tanks would not serve the days after the horizon as well."

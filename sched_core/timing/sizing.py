@@ -19,6 +19,7 @@ _ILLEGAL, _FIRM = 3.0, 30.0
 _LATER = 0.1  #: a unit that is missed after the horizon
 _CUSHION, _CUSHION_H = 0.03, 8.0  #: a unit of what is kept in hand for this model's errors, and so many hours of sales
 _UNDER_END, _RUN_DOWN = 0.004, 0.2  #: a unit by which one tank ends under its aim, and by which all do together
+_ROUGHLY = 0.3  #: a unit that the terminal misses in a window, as the depots can draw unevenly to mend that
 _RESIZED = 0.01  #: a unit by which a proposed batch changes
 _UNEVEN, _INERTIA = 1e-3, 1e-4
 
@@ -120,7 +121,7 @@ class Sizing:
         if size is None:
             size = float(np.clip(0.8 * min(wanted.sum(), room[0]), outlook.least[product], outlook.most[product]))
         drawn = wanted[:-1] * min(1.0, size / max(wanted.sum(), TINY))
-        drawn = np.minimum(drawn * min(1.0, 0.85 * size / max(drawn.sum(), TINY)), outlook.easy_rate[1:-1] * size)
+        drawn = np.minimum(drawn * min(1.0, 0.85 * size / max(drawn.sum(), TINY)), outlook.top_rate[1:-1] * size)
         return Slate(
             np.append(slate.product, product),
             np.append(slate.head, slate.head[-1] + size),
@@ -235,7 +236,7 @@ class _Rows:
 
     def risks(self) -> Iterator[Term]:
         """All that may be missed or broken."""
-        yield from (*self._lows(), *self._highs(), *self._flows(), *self._source())
+        yield from (*self._lows(), *self._highs(), *self._windows(), *self._flows(), *self._source())
 
     def _lows(self) -> Iterator[Term]:
         """When each batch arrives, and when the next of each product could at the soonest."""
@@ -270,13 +271,33 @@ class _Rows:
         product, pumped = slate.product[batch], self.arrives[station, batch + 1]
         cushion = (_CUSHION_H * sizing.caution * outlook.pace)[station, product]
         over, own, clock = self._beyond(outlook.room, station, product, batch + 1, pumped, 1)
-        begun = sizing.clock(slate, self.arrives[station[own], batch[own]]) < outlook.horizon
-        at_an_end = (station[own] == 0) | (station[own] == self._terminal)
-        weight = np.where(at_an_end & (clock > outlook.horizon), 1.0 * begun, _ILLEGAL)
-        self.later.append(Term(over, _LATER * (at_an_end & ~begun)))
-        yield from (Term(over, weight), Term(over, _CUSHION * begun, level=-cushion[own]))
+        start, late = sizing.clock(slate, self.arrives[station[own], batch[own]]), (clock - outlook.horizon).clip(0)
+        begun, at_an_end = start < outlook.horizon, (station[own] == 0) | (station[own] == self._terminal)
+        # What passes an end of the line after the horizon is no part of this plan.
+        net = self.piped[station, batch][own] / (clock - start).clip(TINY) - outlook.pace[station, product][own]
+        after = at_an_end * late * net.clip(0)
+        yield Term(over, _ILLEGAL * (begun | ~at_an_end), level=after)
+        yield Term(over, _CUSHION * begun, level=after - cushion[own])
+        self.later.append(Term(over, _LATER * (at_an_end & (late > 0))))
         over, own, _ = self._beyond(outlook.opened, station, product, batch + 1, pumped, 1)
         yield Term(over, np.where((station[own] == 0) | (station[own] == self._terminal), 1.0, _ILLEGAL))
+
+    def _windows(self) -> Iterator[Term]:
+        """What reaches the terminal within the window of each of its demands."""
+        outlook, slate, wants = self.outlook, self.slate, self.outlook.line.wants
+        if not len(own := np.flatnonzero(wants.at_terminal & ~wants.stock)):
+            return
+        row, batch = np.nonzero(slate.product == wants.product[own, None])
+        station, pumped = np.full(len(row), self._terminal), self.arrives[-1][[batch, batch + 1]]
+        (start, end), volume = self.sizing.clock(slate, pumped), self.piped[-1, batch]
+        got, lasts = Linear(np.zeros(len(own))), (end - start).clip(TINY)
+        for mark, sign in ((wants.closes, 1.0), (wants.opens, -1.0)):
+            part = ((outlook.clock_at(outlook.line.periods.marks[mark[own[row]]]) - start) / lasts).clip(0, 1)
+            got.plus(row, self._add_piped(Linear(volume), np.arange(len(row)), station, batch), sign * part)
+            flow = -sign * volume / lasts * (part > 0) * (part < 1)
+            self._timed(got, row, station, batch, flow * (1 - part), pumped[0])
+            self._timed(got, row, station, batch + 1, flow * part, pumped[1])
+        yield Term(got, _ROUGHLY, _ROUGHLY, wants.wanted[own])
 
     def _lasts(self, to: Linear, station: Ints, batch: Ints, factor: Floats) -> Floats:
         """Add the slopes of how long passages take on the clock. Returns when they begin and end."""
