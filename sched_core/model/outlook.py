@@ -19,6 +19,7 @@ from sched_core.model.pumps import Pumps
 from sched_core.model.tanks import Tanks
 
 FAR = 1e6  #: a limit that is never near
+_FILL = 0.7  #: the share of all the room for a product that a batch is expected to fill
 _POINTS = 600
 _DAY_H = 24.0  #: liftings are evened out over this
 
@@ -72,6 +73,8 @@ class Outlook:
         self._set_clock()
         #: on the clock: the horizon, and how far a slate is chosen
         self.horizon, self.end = self.clock_at(np.array([case.horizon_h, case.horizon_h + ahead_h])).tolist()
+        #: by when all of that has arrived; no tank needs any more after it
+        self.last = min(self.end + float(np.diff(line.position) @ (1 / self.share)) / self.even, self.points[-3])
         self._read_tanks(Tanks(self.far))
         self._read_deadlines()
 
@@ -96,6 +99,12 @@ class Outlook:
         self.pace[tanks.station, self.tank_product] = np.maximum(
             self.pace[tanks.station, self.tank_product], tanks.pace
         )
+        #: likewise: it has a demand by product, or a tank with a want
+        self.takes = np.zeros(self.pace.shape, dtype=bool)
+        self.takes[wants.station[wants.pooled], wants.product[wants.pooled]] = True
+        self.takes[1:-1] &= line.limits.max_draw[1:, None] > 0
+        #: by station
+        self.margin = line.scaled([one.interface_margin_m3 or one.grade_margin_m3 or 0.0 for one in case.stations])
         periods = line.periods
         least, top = (float(rate @ periods.hours) / case.horizon_h for rate in (periods.least_rate, periods.rate))
         self._mean_rate = min(max(self.pace[1:].sum(), least), top)
@@ -122,8 +131,13 @@ class Outlook:
             1.0, self._mean_rate * self.case.horizon_h / max(TINY, float(self.clock_at(self.case.horizon_h)))
         )
         shut = np.vstack([np.zeros(far.depots + 1), (far.limits.open * periods.hours[:, None]).cumsum(axis=0)])
-        #: by depot and point: the hours for which it could have drawn
-        self.open_h: Floats = np.array([np.interp(self.hours, periods.marks, one) for one in shut.T[1:]])
+        self._open_h: Floats = np.array([np.interp(self.hours, periods.marks, one) for one in shut.T[1:]])
+
+    def open_h(self, depot: Ints, clock: Floats) -> Floats:
+        """The hours for which depots could have drawn by then. They count from 0."""
+        point, part = np.divmod((clock / self.step).clip(0, _POINTS - TINY), 1)
+        before, after = (self._open_h.reshape(-1, _POINTS + 1)[depot, point.astype(int) + k] for k in (0, 1))
+        return np.asarray(before + (after - before) * part)
 
     def _pumps_carry(self) -> float:
         """The highest injection rate that the pumps hold, with the mean draws and the products mixed as they sell."""
@@ -141,7 +155,7 @@ class Outlook:
         """The clock at these hours."""
         return np.asarray(np.interp(hours, self._marks, self._clock))
 
-    def hours_at(self, clock: Floats) -> Floats:
+    def hours_at(self, clock: Floats | float) -> Floats:
         """The hours at which the clock shows this."""
         return np.asarray(np.interp(clock, self._clock + 1e-12 * self._marks, self._marks))
 
@@ -155,13 +169,19 @@ class Outlook:
         every, shape = np.arange(len(tanks.station)), (*self.pace.shape, len(self.points))
         need, room, place = np.full(shape, -FAR), np.full(shape, FAR), (tanks.station, self.tank_product)
         hours = self.hours[None, :]
-        low = (tanks.keep * ~tanks.at_source)[:, None] - tanks.low.at(every[:, None], hours)
+        low = (tanks.keep * ~tanks.at_source)[:, None] - tanks.low.at(
+            every[:, None], hours.clip(max=self.hours_at(self.last))
+        )
         need[place] = np.where((self.line.wants.of_lows >= 0)[:, None], low, -FAR)
         room[place] = tanks.room(every[:, None], hours) - (tanks.keep * tanks.at_source)[:, None]
         width = round(_DAY_H * len(self.points) / self.hours[-1])
         #: what a tank must have had, and what it has room for
         self.need, self.room = self._curve(need, width), self._curve(room, width)
         self.need.slope[:] = self.need.slope.clip(0)
+        spread = (room - need)[:, :, 0].clip(0)
+        usual = _FILL * np.minimum(np.where(self.pace > 0, spread, 0.0)[1:].sum(axis=0), spread[0])
+        #: by product: the size that an added batch is expected to have
+        self.usual: Floats = np.where(usual > 0, usual, FAR).clip(self.least, self.most)
 
     def _read_deadlines(self) -> None:
         """What is due at an hour must begin to arrive before it. What may come from an hour on takes time too."""
@@ -195,7 +215,7 @@ class Outlook:
         self.closing += so_far
         opened[-1] = FAR  # the terminal takes what comes, and only what comes within a window counts
         self.due, self.aimed, self.opened = self._curve(due), self._curve(aimed), self._curve(opened)
-        point = int(min(_POINTS, (self.end + line.position[-1] / self.even) / self.step))
+        point = int(self.last / self.step)
         lacks = np.maximum(self.need.value, due)[:, :, point].clip(0)
         in_line = np.bincount(wants.batch_product, np.diff(np.append(-line.head, 0.0).clip(max=0)), len(self.products))
         #: by product: about how much has to go in before a slate ends

@@ -12,7 +12,8 @@ from sched_core.case.figures import MET_WITHIN_M3
 from sched_core.case.slate import fresh_names
 from sched_core.model.chosen import Chosen
 from sched_core.replay.slate import slate_breaches
-from sched_core.timing.sizing import Sizing, Slate
+from sched_core.search.sizing import Sizing
+from sched_core.timing.slate import Passing, Slate
 
 
 class Proposals:
@@ -84,12 +85,10 @@ class Proposals:
 
     def _tanks(self, slate: Slate) -> tuple[Tank, ...]:
         """Each aims at the level that the days after the horizon count on."""
-        sizing, outlook, tanks = self._sizing, self._outlook, self._outlook.line.tanks
-        clock = sizing.clock(slate, sizing.arrivals(slate))
+        outlook, tanks, passing = self._outlook, self._outlook.line.tanks, Passing(self._outlook, slate)
+        clock = passing.clock(passing.arrives)
         part = ((outlook.horizon - clock[:, :-1]) / np.diff(clock).clip(1e-9)).clip(0, 1)
-        piped = ((sizing.piped(slate) * part) @ np.eye(len(outlook.products))[slate.product])[
-            tanks.station, outlook.tank_product
-        ]
+        piped = slate.totals(len(outlook.products), part)[tanks.station, outlook.tank_product]
         levels = (tanks.closing + np.where(tanks.at_source, -piped, piped)).clip(0, tanks.capacity)
         levels = np.maximum(levels, tanks.end_level * tanks.aims) * outlook.line.unit_m3
         return tuple(

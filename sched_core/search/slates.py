@@ -17,7 +17,8 @@ from sched_core.model.arrays import TINY, Bools, Floats
 from sched_core.model.effort import Effort
 from sched_core.model.outlook import Outlook
 from sched_core.search.params import Params
-from sched_core.timing.sizing import Sizing, Slate
+from sched_core.search.sizing import Sizing
+from sched_core.timing.slate import Slate
 
 Order = tuple[int, ...]
 _PLACE_H = 24.0  #: pheromone lies on a pair of neighbours at about this time on the clock
@@ -25,7 +26,6 @@ _FLOOR = 0.1  #: on every choice, so that none dies out
 _ANY_BATCH = 0.02  #: of a mean interface: what a batch weighs even if its interface is free
 _CHANGED = 0.05  #: of a mean interface: a proposed batch whose place is no longer the same
 _FEWEST = 10  #: batches, for which a shorter slate gets LPs all the same
-_FILL = 0.7  #: the share of all the room for a product that a batch is expected to fill
 
 
 @dataclass(frozen=True)
@@ -89,18 +89,14 @@ class SlateAnts:
         #: what a unit of money weighs
         self.money = params.interface / (mean_cost or 1.0)
         self._weight = params.interface * (outlook.cost / max(mean_cost, TINY) + (_ANY_BATCH if mean_cost else 0.2))
-        spread = (outlook.room.value - outlook.need.value)[:, :, 0].clip(0)
-        usual = _FILL * np.minimum(np.where(outlook.pace > 0, spread, 0.0)[1:].sum(axis=0), spread[0])
         each = self._weight[outlook.allowed].mean() if outlook.allowed.any() else 0.0
-        self._worth: Floats = each / usual.clip(outlook.least, outlook.most).clip(TINY) * (outlook.most > 0)
+        self._worth: Floats = each / outlook.usual.clip(TINY) * (outlook.most > 0)
         self._window = max(8, 2 * int((outlook.most > 0).sum()))
         self._walks: dict[Order, Walk] = {}
         #: all finished ones, by their order
         self.finished: dict[Order, Walk] = {}
         self.lp_count = 0
-        for reach in (1.0, 0.3):
-            start = self._step(start, 0, reach, self._worth)
-        self.root = self._judged(start)
+        self._start = start
 
     def _step(self, slate: Slate, since: int, reach: float, worth: Floats | None) -> Slate:
         self._effort.count_lp()
@@ -113,11 +109,8 @@ class SlateAnts:
         score = slate.risk + self._weight[pairs] @ np.where(inside, 1.0, self._params.later_interface)
         if (same := self.sizing.in_common(slate)) < len(slate):
             score += _CHANGED * self._params.interface * (len(self.sizing.proposed) - same)
-        if finished:
-            score += max(0.0, outlook.end - slate.begins[-1]) * self._worth.mean()
-            score += max(0.0, outlook.horizon - slate.begins[-1]) * self._params.breach
-        else:
-            score += self._worth @ (outlook.needed - self.sizing.totals(slate)[0]).clip(0)
+        if not finished:
+            score += self._worth @ (outlook.needed - slate.totals(len(outlook.products))[0]).clip(0)
             score += self._worth.mean() / 2 * max(0.0, outlook.end - slate.begins[-1])
         return Walk(slate, float(score), float(outlook.cost[pairs] @ inside))
 
@@ -141,7 +134,7 @@ class SlateAnts:
         """Some of the products that may follow. One is the likelier the sooner it runs out, or opens the way to one."""
         outlook, slate = self.outlook, walk.slate
         last, now = slate.product[-1], slate.begins[-1]
-        had = self.sizing.totals(slate)[:, :, None]
+        had = slate.totals(len(outlook.products))[:, :, None]
         runs_out = outlook.step * (np.maximum(outlook.need.value, outlook.due.value) <= had).sum(axis=2)
         spare = (runs_out - outlook.line.position[:, None] / outlook.even).min(axis=0) - now
         through = spare - (outlook.least[:, None] + outlook.between) / outlook.even
@@ -161,7 +154,7 @@ class SlateAnts:
     def _has_ended(self, walk: Walk) -> bool:
         return bool(walk.slate.begins[-1] >= self.outlook.end - 1e-6)
 
-    def settled(self, slate: Slate, since: int = 0, reaches: Sequence[float] = (0.4, 0.15, 0.05)) -> Walk:
+    def settled(self, slate: Slate, since: int = 0, reaches: Sequence[float] = (0.4, 0.15, 0.05, 0.015)) -> Walk:
         """A finished slate, sized for safety."""
         for reach in reaches:
             slate = self._step(slate, since, reach, None)
@@ -170,10 +163,20 @@ class SlateAnts:
         return walk
 
     def scout(self, choices: Floats, rng: np.random.Generator) -> Walk | None:
-        """Walk from the start."""
-        if self.finished and self.is_spent(min(self.finished.values(), key=_score)):
+        """Walk from the start. The first scout follows a single ant, which shows what will be short in any case."""
+        best = min(self.finished.values(), key=_score, default=None)
+        if best and self.is_spent(best):
             return None
-        band, ended, width = [self.root], [], self._params.band
+        if self.sizing.foresee((best or self._walked(choices, rng, 1)).slate):
+            self._walks.clear()
+        return self._walked(choices, rng, self._params.band)
+
+    def _walked(self, choices: Floats, rng: np.random.Generator, width: int) -> Walk:
+        if () not in self._walks:
+            self._walks[()] = self._judged(
+                self._step(self._step(self._start, 0, 1.0, self._worth), 0, 0.3, self._worth)
+            )
+        band, ended = [self._walks[()]], []
         while band:
             ended += [walk for walk in band if self._has_ended(walk)]
             width = 1 if self._effort.must_stop() else width
@@ -202,7 +205,7 @@ class SlateAnts:
         order, every, allowed = position.order, range(len(self.outlook.products)), self.outlook.allowed.tolist()
         weight = (self._weight / self._params.interface).tolist()
         parts: list[Order] = [(), *((p,) for p in every), *((p, q) for p in every for q in every if allowed[p][q])]
-        for start in range(len(self.root.slate), len(order) + 1):
+        for start in range(len(self._start), len(order) + 1):
             trail = choices[int(position.slate.begins[start] / _PLACE_H)].tolist()
             for end in range(start, min(start + 3, len(order)) + 1):
                 old, before = order[start:end], sum(weight[p][q] for p, q in pairwise(order[start - 1 : end + 1]))
@@ -217,15 +220,10 @@ class SlateAnts:
         """None if its first LP promises little."""
         if edit.order in self.finished:
             return None
-        slate, start, end = position.slate, edit.start, edit.end
-        new = Slate(slate.product[:start], slate.head[: start + 1], slate.begins[: start + 1], slate.drawn[:, :start])
+        new, start = position.slate.first(edit.start), edit.start
         for product in edit.part:
             new = self.sizing.extended(new, product)
-        head, begins = (
-            np.append(own, old[end + 1 :] - old[end] + own[-1])
-            for own, old in ((new.head, slate.head), (new.begins, slate.begins))
-        )
-        new = Slate(np.array(edit.order), head, begins, np.column_stack([new.drawn, slate.drawn[:, end:]]))
+        new = new.then(position.slate, edit.end)
         if (walk := self.settled(new, start - self._window, (0.7,))).score > position.score + self._params.interface:
             return None
         return self.settled(walk.slate, start - self._window)

@@ -21,13 +21,13 @@ from sched_core.search.objective import asked_m3
 from sched_core.search.params import Params
 from sched_core.search.planner import Planner, line_for
 from sched_core.search.proposals import Proposals
+from sched_core.search.sizing import Sizing
 from sched_core.search.slates import Order, SlateAnts, Walk
-from sched_core.timing.sizing import Sizing
 
 _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
 _BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
 _ANY_GAIN = 0.05  #: of a mean interface
-_SAME_SIZE = 0.03
+_SAME_SIZE = 0.1
 
 
 @dataclass
