@@ -142,7 +142,7 @@ class Chosen:
     last_name: str  #: the highest that the line has given to a batch
     left_m3: float = 0.0  #: of the batches, at hour 0
     firm: tuple[str, ...] = ()  #: those that are firm without a row
-    stood_from: datetime | None = None  #: the source had no batch and no plan, from then until this plan
+    stood_from: datetime | None = None  #: the source had no plan and no row, from then until this plan
 
     def with_batches(self, firm: tuple[Batch, ...], ahead: tuple[Batch, ...]) -> Chosen:
         """What has gone in, and then a plan's batches."""

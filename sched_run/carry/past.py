@@ -27,9 +27,9 @@ from sched_run.carry.history import (
     basis_of,
     last_name,
 )
-from sched_run.carry.lineage import lineage_of
+from sched_run.carry.lineage import count_through, lineage_of
 from sched_run.carry.movements import movements_within
-from sched_run.carry.periods import Period, shifted
+from sched_run.carry.periods import HANDOVER_H, Period, shifted
 from sched_run.carry.records import Records
 from sched_run.carry.source import Source, dropped_batches
 from sched_run.carry.spans import Meter, Reading, Span, clip, in_turn, summed, volume_m3, without
@@ -80,7 +80,7 @@ class Past:
         self.assumed = self._assumed(known)
         self.notice_h = NOTICE_H if line.notice_h is None else line.notice_h
         self.lineage, self._last_name = lineage_of(snapshot), snapshot.last_name
-        #: Since when the source is taken to have stood, for want of a batch and a plan.
+        #: Since when the source is taken to have stood, for want of a plan and a row.
         self.stood_h: float | None = None
         order, readings = self._order(snapshot), self._since(records.injections)
 
@@ -91,7 +91,7 @@ class Past:
             if (chosen := period.plan.premises.chosen) and chosen.stood_from:
                 self._stand(hours_between(records.as_of, chosen.stood_from), period.zero_h)
         self.source = pumped()
-        if line.batch_sizes and self._stand_when_all_is_in():
+        if line.batch_sizes and self._stand_when_the_rows_are_in():
             self.source = pumped()
         self.rates = sorted(known + self.assumed)
         fastest = max((span.rate_m3h for span in self.rates), default=0.0)
@@ -132,10 +132,12 @@ class Past:
         stops = [span._replace(rate_m3h=0.0) for span in clip(self.assumed, from_h, to_h)]
         self.assumed = sorted(without(self.assumed, stops) + stops)
 
-    def _stand_when_all_is_in(self) -> bool:
-        """Without a plan, nothing says what would follow the last batch. Returns whether the source came to that."""
-        over_m3 = self.source.meter.total_m3(0.0) - total_m3(self.source.supply)
-        for from_h, to_h, rate in clip(self.assumed, self.periods[-1].to_h if self.periods else self.from_h, 0.0)[::-1]:
+    def _stand_when_the_rows_are_in(self) -> bool:
+        """Only a plan has a chosen batch pumped, and room made for it. Returns whether the source came to a stand."""
+        supply, rows = self.source.supply, {part.batch for part in self.records.line.injections}
+        over_m3 = self.source.meter.total_m3(0.0) - total_m3(supply[: count_through(supply, rows)])
+        since_h = self.periods[-1].to_h if self.periods else self.from_h
+        for from_h, to_h, rate in clip(self.assumed, since_h, 0.0)[::-1] if since_h < -HANDOVER_H else ():
             if rate and over_m3 > VOLUME_TOLERANCE_M3:
                 self.stood_h, over_m3 = max(from_h, to_h - over_m3 / rate), over_m3 - rate * (to_h - from_h)
         self._stand(self.stood_h or 0.0, 0.0)

@@ -256,14 +256,16 @@ def test_what_a_withdrawn_plan_has_pumped_stays_in_the_line(site):
     assert volumes(checked.case.injections) == [("P006", 2000)]
 
 
-def test_without_a_plan_the_source_stands_when_all_is_in(sqlite_url):
+def test_without_a_plan_the_source_stands_when_the_rows_are_in(sqlite_url):
     site = RoteSite(sqlite_url, replace(ROTE, injection_rates=(InjectionRate(0, None, 50, 150),)))
     site.rote(0)
     publishing.withdraw(site.service, "rote", site.at(15))
     record = site.rote(60)
-    assert (volumes(record.case.linefill), record.case.injections) == ([("P001", 2000)], ())
-    assert "from 2026-03-02 06:00" in found(record, "injection_rate_assumed")[-1].message
-    assert volumes(site.check(65).case.linefill) == [("P001", 1500), ("P006", 500)]
+    assert volumes(record.case.injections) == [("P001", 1500)]
+    assert "from 2026-03-01 15:00" in found(record, "injection_rate_assumed")[-1].message
+    assert volumes(site.check(65).case.linefill) == [("X", 1000), ("P001", 1000)]
+    site.add("metered_injections", batch="P001", measured_at=59, injected_m3=900)
+    assert volumes(site.check(65).case.linefill) == [("X", 600), ("P001", 1400)]
 
 
 def test_without_batch_sizes_the_firm_batches_stay(site):
