@@ -328,8 +328,8 @@ def _assumed_rates(past: Past) -> Iterator[Finding]:
     if past.stood_h is not None and past.stood_h < -HANDOVER_H:
         message = (
             f"No plan and no row named a batch to go in from {past.records.when(past.stood_h)} on, so the source is "
-            "taken to have stood where its meter does not say otherwise; if that is wrong, send its readings, and give any "
-            "further batch a row in injections."
+            "taken to have stood where its meter does not say otherwise; if that is wrong, send its readings, and "
+            "give any further batch a row in injections."
         )
         yield Finding("injection_rate_assumed", "warning", message)
 

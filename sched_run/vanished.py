@@ -149,6 +149,12 @@ def _served(run: RunRecord, as_of: datetime) -> Iterator[_Served]:
                 since = f"from {show(run.local_time(start_h), run.zone)}" if start_h > gone_h else "that is in effect"
                 is_row = partial(_overlaps, names, table.span, run.as_of, (start_h, end_h))
                 yield _Served(name, names.get("station"), f"{noun}{f' on {on}' if on else ''} {since}", is_row)
+    for size in case.batch_sizes:
+        name = f"the batch sizes of {size.product}"
+        yield _Served("batch_sizes", None, name, partial(_has, {"product": size.product}, None))
+    for pair in (pair for pair in case.interfaces if pair.forbidden):
+        name = f"the ban on {pair.first} beside {pair.second}"
+        yield _Served("interfaces", None, name, partial(_names_both, {pair.first, pair.second}))
     for column, name in _LIMITS["lines"].items():
         if getattr(case, column):
             yield _Served("lines", None, name, partial(_has, {}, column))
@@ -200,6 +206,10 @@ def _open_demands(run: RunRecord, case: Case, plan: Plan, gone_h: float) -> Iter
 
 def _has(names: Row, figure: str | None, row: Row) -> bool:
     return all(row[column] == name for column, name in names.items()) and (not figure or row[figure] is not None)
+
+
+def _names_both(products: set[str], row: Row) -> bool:
+    return {row["first"], row["second"]} == products
 
 
 def _overlaps(names: Row, span: Sequence[str], zero: datetime, hours: tuple[float, float], row: Row) -> bool:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.slate_days import joined
 from sched_core import (
     Batch,
     BatchSize,
@@ -20,6 +21,7 @@ from sched_core import (
     Movement,
     Neighbours,
     NoPlanError,
+    Offload,
     Product,
     Segment,
     Station,
@@ -27,7 +29,7 @@ from sched_core import (
     replay,
 )
 from sched_core.case.slate import fresh_names
-from sched_io.service import approving, publishing
+from sched_io.service import approving, publishing, what_if
 from sched_io.service.firming import make_firm
 from sched_io.service.running import run_line
 from sched_run.solvers import plan_of
@@ -275,6 +277,7 @@ def test_without_batch_sizes_the_firm_batches_stay(site):
     record = site.run(24)
     assert (volumes(record.case.injections), record.case.horizon_h) == ([("P001", 600), ("P002", 2000)], 26)
     assert record.slate_changes[-1].reason == "The line no longer has batch_sizes."
+    assert ["ban on petrol beside jet" in one.message for one in found(record, "inputs_vanished")] == [False, True]
     assert volumes(site.check(40).case.injections) == [("P002", 1000)]
 
 
@@ -343,3 +346,40 @@ def test_an_edit_leaves_alone_what_has_gone_in(site, tmp_path):
     with pytest.raises(InputError, match="what went in of P001"):
         site.publish(tmp_path, lambda old: [old[0], ("P001", "diesel", 1400), *old[2:]])
     assert site.publish(tmp_path, lambda old: [old[0], ("P001", "diesel", 1600), *old[2:]]).firm == {"X", "P001"}
+
+
+#: A sells 40 m3/h of diesel, so it needs a share of every other batch. T takes the rest.
+STOCKED = replace(
+    ROTE,
+    horizon_h=150,
+    batch_sizes=ROTE.batch_sizes[:2],
+    interfaces=ROTE.interfaces[:1],
+    tanks=(Tank("A", "diesel", 4000, 2000, 40, keep_above_m3=200),),
+)
+
+
+def test_searches_keep_the_slate_until_there_is_a_reason(sqlite_url, tmp_path):
+    site = RoteSite(sqlite_url, STOCKED, 126)
+    records = [site.run(hour) for hour in (0, 24, 48)]
+    assert {one.kind for record in records for one in record.slate_changes} <= {"added", "firm"}
+    assert not any(one.is_frozen for one in records[1].changes)
+    assert (records[2].changes, records[2].plan.stop_reason) == ((), "unchanged")
+    plan, broken = joined(STOCKED, records)
+    assert (broken, round(plan.total_deviation_m3)) == (0, 0)
+
+    (path := tmp_path / "batch_sizes.csv").write_text("product,min_m3,max_m3\ndiesel,1000,2500\n")
+    tried = what_if.dry_run(site.service, "rote", site.at(48), what_if.read_question(site.service, "rote", [path]))
+    resized = [one for one in tried.slate_changes if one.kind == "resized" and one.product == "diesel"]
+    assert resized[0].volume_m3 <= 2500 < resized[0].previous_volume_m3
+    assert "outside the 1,000 to 2,500 m3" in resized[0].reason
+    assert tried.case.injections == records[2].case.injections
+
+
+def test_the_rest_is_planned_around_an_edited_batch(sqlite_url, tmp_path):
+    site = RoteSite(sqlite_url, STOCKED)
+    first = site.rote(0)
+    edit = [*first.plan.injections[:2], Batch("P002", "petrol", 1100), *first.plan.injections[3:]]
+    record = site.publish(tmp_path, lambda _: edit, replan=True, offloads=[Offload("A", "P003", 60, 70, 50)])
+    assert (record.case.injections, record.plan.injections) == (tuple(edit[:4]), tuple(edit))
+    later = site.run(24)
+    assert (later.case.injections[1:3], later.case.pinned) == (tuple(edit[2:4]), (Offload("A", "P003", 36, 46, 50),))
