@@ -94,7 +94,7 @@ class _Rationed(Effort):
 
 def _with_deposit(case: Case, seed: int, lps: int, deposit: float) -> Try:
     effort, began = _Rationed(Line(case), seed), time.process_time()
-    effort.lps, search = lps, SlatePlanner(effort, Params(deposit=deposit, slate_rounds=100))
+    effort.lps, search = lps, SlatePlanner(effort, Params(deposit=deposit, slate_rounds=100, slate_lps=10**6))
     search.search()
     return Try(search.plan(), time.process_time() - began)
 

@@ -20,6 +20,7 @@ from sched_core.model.tanks import Tanks
 
 FAR = 1e6  #: a limit that is never near
 _FILL = 0.7  #: the share of all the room for a product that a batch is expected to fill
+_FEW_SIZES = 5
 _POINTS = 600
 _DAY_H = 24.0  #: liftings are evened out over this
 
@@ -85,6 +86,16 @@ class Outlook:
         for size in case.batch_sizes:
             p = names.index(size.product)
             self.least[p], self.most[p] = self.line.scaled(list(size_range_m3(case, size)))
+        step, widest = (case.batch_step_m3 or 1.0) / self.line.unit_m3, (self.most - self.least).max()
+        #: batches have only a few sizes
+        self.is_coarse = bool(0 < widest < _FEW_SIZES * step)
+        #: by product: sizes to choose among, which are about ``grain`` apart
+        self.grain = max(step * np.ceil(widest / step / (_FEW_SIZES - 1) - TINY), self.most.max() / 2 / _FEW_SIZES)
+        apart = step * np.ceil(self.grain / step - TINY)
+        self.sizes: list[list[float]] = [
+            [*np.arange(least, most - step / 2, apart).tolist(), most]
+            for least, most in zip(self.least.tolist(), self.most.tolist(), strict=True)
+        ]
         #: by product and the one that follows it
         self.allowed = np.array([[may_follow(case, a, b) for b in names] for a in names]) & (self.most > 0)
         self.cost = np.array([[neighbours(case, a, b).cost or 0.0 for b in names] for a in names])
@@ -213,10 +224,12 @@ class Outlook:
             so_far[place] += wants.wanted[w]
             due[place] = np.maximum(due[place], so_far[place] - ramp(i, closes, -1))
         self.closing += so_far
-        opened[-1] = FAR  # the terminal takes what comes, and only what comes within a window counts
+        opened[-1] = FAR  # the terminal takes what comes, so its demands have rows of their own
+        #: the most that anything asks for
+        self.asked: Floats = np.maximum(self.need.value, due)
+        due[-1, so_far[-1] > 0] = -FAR
         self.due, self.aimed, self.opened = self._curve(due), self._curve(aimed), self._curve(opened)
-        point = int(self.last / self.step)
-        lacks = np.maximum(self.need.value, due)[:, :, point].clip(0)
+        lacks = self.asked[:, :, int(self.last / self.step)].clip(0)
         in_line = np.bincount(wants.batch_product, np.diff(np.append(-line.head, 0.0).clip(max=0)), len(self.products))
         #: by product: about how much has to go in before a slate ends
         self.needed: Floats = np.maximum(lacks[1:].sum(axis=0) - in_line, lacks[0]) + self.least

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sched_core.model.arrays import TINY, Floats, Ints
+from sched_core.model.arrays import TINY, Floats, Ints, totals
 from sched_core.timing.linear import Linear
 from sched_core.timing.slate import Passing
 from sched_core.timing.terms import Term
@@ -13,7 +13,7 @@ LATER = 0.1  #: a unit that is missed after the horizon
 _CUSHION, _CUSHION_H = 0.03, 8.0  #: a unit of what is kept in hand for this model's errors, and so many hours of sales
 _EASY_SHARE = 0.8  #: of a depot's top rate; the rest is such a cushion
 _UNDER_END, _RUN_DOWN = 0.004, 0.2  #: a unit by which one tank ends under its aim, and by which all do together
-_ROUGHLY = 0.3  #: a unit that the terminal misses in a window, as the depots can draw unevenly to mend that
+_ROUGHLY = 0.2  #: of a demand of the terminal, times the depots' share of all: what it may seem to miss
 
 #: What can be missed in many rows and counts once, by station and product, and what a unit of each costs.
 _LOW, _DUE, _LATER_LOW, _LATER_HIGH, _ALL_STOCK = range(5)
@@ -99,21 +99,37 @@ class SlateRows:
         self._limit(_LATER_HIGH, again, place, 1, counts, 0 * late)
 
     def _windows(self) -> None:
-        """What reaches the terminal within the window of each of its demands."""
+        """A demand by product gets what passes in its window: the terminal all of it, and a depot what it can draw."""
         passing, outlook, slate, wants = self._passing, self._outlook, self._slate, self._outlook.line.wants
-        if not len(own := np.flatnonzero(wants.at_terminal & ~wants.stock)):
+        if not len(own := np.flatnonzero(wants.pooled & ~wants.stock)):
             return
+        marks, station, last = outlook.line.periods.marks, wants.station[own], np.full(len(own), len(slate))
+        opens, closes = outlook.clock_at(marks[np.array([wants.opens[own], wants.closes[own]])])
+        top = outlook.top_rate[station] * (marks[wants.closes] - marks[wants.opens])[own] / (closes - opens).clip(TINY)
         row, batch = np.nonzero(slate.product == wants.product[own, None])
-        station = np.full(len(row), passing.terminal)
-        (start, end), volume = passing.clock(pumped := passing.ends(station, batch)), slate.piped[-1, batch]
-        got, lasts = Linear(np.zeros(len(own))), (end - start).clip(TINY)
-        for mark, sign in ((wants.closes, 1.0), (wants.opens, -1.0)):
-            part = ((outlook.clock_at(outlook.line.periods.marks[mark[own[row]]]) - start) / lasts).clip(0, 1)
-            got.plus(row, passing.add_piped(Linear(volume), np.arange(len(row)), station, batch), sign * part)
-            flow = -sign * volume / lasts * (part > 0) * (part < 1)
-            passing.add_clock(got, row, station, batch, flow * (1 - part), pumped[0])
-            passing.add_clock(got, row, station, batch + 1, flow * part, pumped[1])
-        self.now.append(Term(got, _ROUGHLY, _ROUGHLY, wants.wanted[own]))
+        (start, end), at_end = passing.clock(pumped := passing.ends(station[row], batch)), wants.at_terminal[own[row]]
+        lasts, every = (end - start).clip(TINY), np.arange(len(row))
+        flow = np.where(at_end, slate.piped[-1, batch] / lasts, top[row])
+        got, volume = Linear(np.zeros(len(own))), passing.add_piped(Linear(0 * flow), every, station[row], batch)
+        for edge, sign in ((closes[row], 1.0), (opens[row], -1.0)):
+            part = ((edge - start) / lasts).clip(0, 1)
+            got.value += totals(row, sign * flow * part * lasts, len(own))
+            got.plus(row, volume, sign * part * at_end)
+            within = -sign * flow * (part > 0) * (part < 1)
+            sooner = np.where(at_end, within * (1 - part), -sign * flow * (part > 0))
+            passing.add_clock(got, row, station[row], batch, sooner, pumped[0])
+            later = np.where(at_end, within * part, sign * flow * (part == 1))
+            passing.add_clock(got, row, station[row], batch + 1, later, pumped[1])
+        # The depots can draw unevenly, and so change what reaches the terminal when.
+        rough = _ROUGHLY * (1 - outlook.share[-1]) * wants.wanted[own] * wants.at_terminal[own]
+        self.now.append(Term(got, wants.at_terminal[own], level=wants.wanted[own] + rough))
+        self.now.append(Term(got, _CUSHION * wants.at_terminal[own], level=wants.wanted[own]))
+        next_at = passing.arrives[station, -1] + outlook.between[slate.product[-1], wants.product[own]]
+        to_come = top * (closes - np.maximum(opens, soonest := passing.clock(next_at))).clip(0)
+        hoped = Linear(to_come).plus(np.arange(len(own)), got, np.ones(len(own)))
+        passing.add_clock(hoped, np.arange(len(own)), station, last, -top * (to_come > 0) * (soonest > opens), next_at)
+        self.now.append(Term(hoped, under=1.0, level=wants.wanted[own] - rough))
+        self.now.append(Term(hoped, under=_CUSHION, level=wants.wanted[own]))
 
     def _draws(self) -> None:
         """A depot draws no faster than it can, while it is in service and clear of the interfaces."""

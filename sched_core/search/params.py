@@ -40,7 +40,7 @@ class Params:
     band: int = 8  #: the ants of a scout that walk on after each step
     tried: int = 2  #: products that each of them tries next
     idle_edits: int = 25  #: changes to an order without gain that end a follower's walk
-    slate_rounds: int = 2  #: rounds without gain that end the screening
+    slate_rounds: int = 3  #: rounds without gain that end the screening
     slate_lps: int = 36  #: for each batch of the best slate: after so many LPs no more ants set out
     slates_timed: int = 4  #: the most that are timed in full, while each misses more than the bound
     interface: float = 0.1  #: the weight of an interface of the mean cost, while slates are screened

@@ -36,9 +36,8 @@ class Proposals:
             self.slate = sizing.extended(self.slate, product, size)
 
     def chosen(self, slate: Slate, least_count: int = 0) -> Chosen:
-        """The batches that begin within the horizon, on the step, and what they were sized for."""
+        """The batches that begin within the horizon, and what they were sized for."""
         sizing, outlook, case = self._sizing, self._outlook, self._outlook.case
-        slate = sizing.step(sizing.rounded(slate), kept=len(slate), reach=0.05)
         first, unit_m3 = len(sizing.firm), outlook.line.unit_m3
         least = outlook.line.periods.least_rate @ outlook.line.periods.hours
         count = max(first, least_count, int((slate.begins[:-1] < outlook.horizon - 1e-6).sum()))
@@ -90,7 +89,7 @@ class Proposals:
         part = ((outlook.horizon - clock[:, :-1]) / np.diff(clock).clip(1e-9)).clip(0, 1)
         piped = slate.totals(len(outlook.products), part)[tanks.station, outlook.tank_product]
         levels = (tanks.closing + np.where(tanks.at_source, -piped, piped)).clip(0, tanks.capacity)
-        levels = np.maximum(levels, tanks.end_level * tanks.aims) * outlook.line.unit_m3
+        levels = np.maximum(levels, tanks.end_level * tanks.aims * ~tanks.at_an_end) * outlook.line.unit_m3
         return tuple(
             replace(tank, end_level_m3=level) for tank, level in zip(outlook.case.tanks, levels.tolist(), strict=True)
         )

@@ -7,7 +7,7 @@ place.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,11 +21,14 @@ from sched_core.search.sizing import Sizing
 from sched_core.timing.slate import Slate
 
 Order = tuple[int, ...]
+_Key = tuple[tuple[int, float | None], ...]  #: what a scout has chosen: products, and perhaps their sizes
 _PLACE_H = 24.0  #: pheromone lies on a pair of neighbours at about this time on the clock
 _FLOOR = 0.1  #: on every choice, so that none dies out
 _ANY_BATCH = 0.02  #: of a mean interface: what a batch weighs even if its interface is free
 _CHANGED = 0.05  #: of a mean interface: a proposed batch whose place is no longer the same
-_FEWEST = 10  #: batches, for which a shorter slate gets LPs all the same
+_FEWEST = 10, 40  #: batches, for which a shorter slate gets LPs all the same, and one that misses something
+_SHORT = 8  #: added batches, up to which each scout is wider than the one before
+_LAST_REACH = 0.015
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Walk:
     slate: Slate
     score: float
     cost: float  #: of the batches that begin within the horizon
+    key: _Key = ()
 
     @property
     def merit(self) -> float:
@@ -92,16 +96,17 @@ class SlateAnts:
         each = self._weight[outlook.allowed].mean() if outlook.allowed.any() else 0.0
         self._worth: Floats = each / outlook.usual.clip(TINY) * (outlook.most > 0)
         self._window = max(8, 2 * int((outlook.most > 0).sum()))
-        self._walks: dict[Order, Walk] = {}
+        self._walks: dict[_Key, Walk] = {}
+        self._rejected: set[Order] = set()
         #: all finished ones, by their order
         self.finished: dict[Order, Walk] = {}
         self.lp_count = 0
         self._start = start
 
-    def _step(self, slate: Slate, since: int, reach: float, worth: Floats | None) -> Slate:
+    def _step(self, slate: Slate, since: int, reach: float, worth: Floats | None, sized: bool = False) -> Slate:
         self._effort.count_lp()
         self.lp_count += 1
-        return self.sizing.step(slate, since, self._kept, reach, worth)
+        return self.sizing.step(slate, since, len(slate) if sized else self._kept, reach, worth)
 
     def _judged(self, slate: Slate, finished: bool = False) -> Walk:
         outlook, first = self.outlook, len(self.sizing.firm)
@@ -123,8 +128,12 @@ class SlateAnts:
         return SlatePheromone(self.outlook, self._params)
 
     def is_spent(self, best: Walk) -> bool:
-        """Whether the screening has had its share of the work."""
-        return self.lp_count > self._params.slate_lps * max(len(best.slate), _FEWEST) or self._effort.must_stop()
+        """Whether the screening has had its share of the work. A short slate gets more while it misses something."""
+        batches = max(len(best.slate), _FEWEST[self._misses(best)])
+        return self.lp_count > self._params.slate_lps * batches or self._effort.must_stop()
+
+    def _misses(self, walk: Walk) -> bool:
+        return walk.slate.risk - walk.slate.later > 3 * self._params.interface
 
     def cost(self, position: Walk) -> tuple[float, float]:
         """No slate is illegal before it is timed."""
@@ -135,7 +144,7 @@ class SlateAnts:
         outlook, slate = self.outlook, walk.slate
         last, now = slate.product[-1], slate.begins[-1]
         had = slate.totals(len(outlook.products))[:, :, None]
-        runs_out = outlook.step * (np.maximum(outlook.need.value, outlook.due.value) <= had).sum(axis=2)
+        runs_out = outlook.step * (outlook.asked <= had).sum(axis=2)
         spare = (runs_out - outlook.line.position[:, None] / outlook.even).min(axis=0) - now
         through = spare - (outlook.least[:, None] + outlook.between) / outlook.even
         spare = np.minimum(spare, np.where(outlook.allowed, through, np.inf).min(axis=1) + _PLACE_H)
@@ -145,53 +154,69 @@ class SlateAnts:
         ranks = np.argsort(rng.exponential(size=len(chance)) / chance)
         return [p for p in ranks.tolist() if outlook.allowed[last, p]][:count]
 
-    def _longer(self, walk: Walk, product: int) -> Walk:
-        if (order := (*walk.order, product)) not in self._walks:
-            slate = self.sizing.extended(walk.slate, product)
-            self._walks[order] = self._judged(self._step(slate, len(slate) - self._window, 0.7, self._worth))
-        return self._walks[order]
+    def _longer(self, walk: Walk, product: int, size: float | None) -> Walk:
+        if (key := (*walk.key, (product, size))) not in self._walks:
+            slate = self.sizing.extended(walk.slate, product, size)
+            slate = self._step(slate, len(slate) - self._window, 0.7, self._worth, size is not None)
+            self._walks[key] = replace(self._judged(slate), key=key)
+        return self._walks[key]
 
-    def _has_ended(self, walk: Walk) -> bool:
-        return bool(walk.slate.begins[-1] >= self.outlook.end - 1e-6)
-
-    def settled(self, slate: Slate, since: int = 0, reaches: Sequence[float] = (0.4, 0.15, 0.05, 0.015)) -> Walk:
-        """A finished slate, sized for safety."""
+    def settled(self, slate: Slate, since: int = 0, reaches: Sequence[float] = (0.4, 0.15, 0.05)) -> Walk:
+        """A finished slate, sized for safety, and then put on the step."""
         for reach in reaches:
             slate = self._step(slate, since, reach, None)
-        walk = self._judged(slate, finished=True)
-        self.finished[walk.order] = walk
-        return walk
+        rounded = self.sizing.rounded(slate)
+        reach = _LAST_REACH + 2 * np.abs(rounded.head - slate.head).max() / self.outlook.most.max()
+        walk = self._judged(self._step(rounded, since, reach, None, sized=True), finished=True)
+        self.finished[walk.order] = min(walk, self.finished.get(walk.order, walk), key=_score)
+        return self.finished[walk.order]
 
     def scout(self, choices: Floats, rng: np.random.Generator) -> Walk | None:
-        """Walk from the start. The first scout follows a single ant, which shows what will be short in any case."""
+        """Walk from the start. The first scout follows a single ant, which shows what will be short in any case.
+
+        Small steps seldom lead from one window to another, or over a coarse step. So there, later scouts choose among
+        a few sizes too.
+        """
         best = min(self.finished.values(), key=_score, default=None)
         if best and self.is_spent(best):
             return None
         if self.sizing.foresee((best or self._walked(choices, rng, 1)).slate):
             self._walks.clear()
-        return self._walked(choices, rng, self._params.band)
+        if best and len(best.slate) - len(self._start) <= _SHORT:  # so that it comes to try every order
+            self._params = replace(self._params, band=2 * self._params.band, tried=self._params.tried + 1)
+        is_rugged = self.outlook.is_coarse or bool(self.outlook.case.product_demands and best and self._misses(best))
+        return self._walked(choices, rng, self._params.band, sized=is_rugged and best is not None)
 
-    def _walked(self, choices: Floats, rng: np.random.Generator, width: int) -> Walk:
+    def _walked(self, choices: Floats, rng: np.random.Generator, width: int, sized: bool = False) -> Walk:
+        """Walks are compared when they have as many batches or, if the ants choose the sizes, about as much volume."""
+        outlook, grain = self.outlook, self.outlook.grain
         if () not in self._walks:
-            self._walks[()] = self._judged(
-                self._step(self._step(self._start, 0, 1.0, self._worth), 0, 0.3, self._worth)
-            )
-        band, ended = [self._walks[()]], []
-        while band:
-            ended += [walk for walk in band if self._has_ended(walk)]
-            width = 1 if self._effort.must_stop() else width
-            best = min((walk.score for walk in ended), default=np.inf)
-            band = [walk for walk in band if not self._has_ended(walk) and walk.score < best + self._params.interface]
-            tried = [self._longer(walk, p) for walk in band for p in self._next(walk, choices, self._params.tried, rng)]
-            ended += band * (not tried and not ended)
-            band = _spread(tried, width)
-        fresh = sorted(ended, key=_score)[:3]
-        return min((self.finished.get(walk.order) or self.settled(walk.slate) for walk in fresh), key=_score)
+            start = self._step(self._start, 0, 1.0, self._worth)
+            self._walks[()] = self._judged(self._step(start, 0, 0.3, self._worth))
+        stages, ended, dead_ends = {0: [self._walks[()]]}, list[Walk](), list[Walk]()
+        while stages:
+            stage, width = min(stages), 1 if self._effort.must_stop() else width
+            for walk in _spread(stages.pop(stage), width):
+                if walk.slate.begins[-1] >= outlook.end - 1e-6:
+                    ended.append(walk)
+                elif not outlook.allowed[walk.order[-1]].any():
+                    dead_ends.append(walk)
+                elif walk.score < min(map(_score, ended), default=np.inf) + self._params.interface:
+                    for product in self._next(walk, choices, self._params.tried, rng):
+                        for size in outlook.sizes[product] if sized else [None]:
+                            longer = self._longer(walk, product, size)
+                            later = max(stage + 1, round(longer.slate.head[-1] / grain) * sized)
+                            stages.setdefault(later, []).append(longer)
+        best = sorted(ended or dead_ends, key=_score)[:3]
+        walks = [self.settled(walk.slate, 0, ()) for walk in best] if sized else []
+        walks += [(not sized and self.finished.get(walk.order)) or self.settled(walk.slate) for walk in best]
+        return min(walks, key=_score)
 
     def follow(self, position: Walk, choices: Floats, rng: np.random.Generator) -> Walk | None:
         """Change the order at one place after another, until that gains nothing more."""
         while True:
-            edits = [edit for edit in self._edits(position, choices) if edit.order not in self.finished]
+            known = self._rejected.union(self.finished)
+            edits = [edit for edit in self._edits(position, choices) if edit.order not in known]
             ranks = np.argsort(rng.exponential(size=len(edits)) / [edit.odds for edit in edits])
             tried = (edits[n] for n in ranks[: self._params.idle_edits] if not self.is_spent(position))
             rivals = (self._edited(position, edit) for edit in tried)
@@ -218,13 +243,15 @@ class SlateAnts:
 
     def _edited(self, position: Walk, edit: _Edit) -> Walk | None:
         """None if its first LP promises little."""
-        if edit.order in self.finished:
+        if edit.order in self.finished or edit.order in self._rejected:
             return None
         new, start = position.slate.first(edit.start), edit.start
         for product in edit.part:
             new = self.sizing.extended(new, product)
         new = new.then(position.slate, edit.end)
-        if (walk := self.settled(new, start - self._window, (0.7,))).score > position.score + self._params.interface:
+        walk = self._judged(self._step(new, start - self._window, 0.7, None), finished=True)
+        if walk.score > position.score + self._params.interface:
+            self._rejected.add(edit.order)
             return None
         return self.settled(walk.slate, start - self._window)
 

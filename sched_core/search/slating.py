@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sched_core.bounds.any_slate import slate_bound_m3
-from sched_core.case.case import Batch, InjectionRate, Offload
+from sched_core.bounds.any_slate import chooses_batches, slate_bound_m3
+from sched_core.case.case import Batch, Case, InjectionRate, Offload
 from sched_core.case.figures import MET_WITHIN_M3, figure, m3
 from sched_core.case.plan import Plan
 from sched_core.model.arrays import Floats
 from sched_core.model.chosen import Chosen
 from sched_core.model.effort import Effort
 from sched_core.model.outlook import Outlook
+from sched_core.model.periods import FrozenCase
 from sched_core.replay.tanks import piped, tank_levels
 from sched_core.replay.verdict import replay
 from sched_core.search.colony import Colony
@@ -28,6 +29,14 @@ _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has
 _BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
 _ANY_GAIN = 0.05  #: of a mean interface
 _SAME_SIZE = 0.1
+
+
+def has_a_slate_to_choose(case: Case) -> bool:
+    """Within the horizon, or else for the tanks' sake after it. A search within a frozen period looks no further."""
+    looks_ahead = bool(case.batch_sizes and (case.tank_wants or case.has_end_tanks)) and not isinstance(
+        case, FrozenCase
+    )
+    return looks_ahead or chooses_batches(case)
 
 
 @dataclass
@@ -62,6 +71,7 @@ class SlatePlanner:
         self._proposals = Proposals(self._sizing, batches)
         self._sizing.proposed = self._proposals.slate
         self._same_m3 = max(MET_WITHIN_M3, params.same_deviation * asked_m3(self.case))
+        self._is_firm = not chooses_batches(self.case)  # what is chosen then only says how the tanks should end
         self._timed: list[_Timed] = []
         self._kept: _Timed | None = None  # the slate in force, with what the horizon has gained
 
@@ -69,14 +79,16 @@ class SlatePlanner:
         """The slate in force first. Others only for as long as the best misses something, or would cost much less."""
         effort, params, sizing = self.effort, self.params, self._sizing
         effort.raise_bound(slate_bound_m3(effort.line))
-        if (count := len(sizing.proposed)) > len(sizing.firm):
+        if (count := len(sizing.proposed)) > len(sizing.firm) or (self._is_firm and (self._rows or self._rates)):
             walk = self._screened(SlateAnts(sizing, sizing.proposed, count, effort, params), 1)
             self._kept = self._time(walk, self._as_in_force(self._proposals.chosen(walk.slate, count)), True)
-        self._try_others()
+        if not (self._kept and self._is_firm):
+            self._try_others()
         if (best := self._best).goes_on:
             best.search.go_on()
         if any(station.reopenings for station in self.case.stations):
             best.search = best.search.with_reopenings(effort.seconds_left + best.search.effort.seconds)
+        effort.raise_bound(best.search.effort.lower_bound_m3 if self._is_firm else 0.0)
 
     def _try_others(self) -> None:
         params, sizing = self.params, self._sizing
@@ -85,13 +97,18 @@ class SlatePlanner:
                 return
             ants = SlateAnts(sizing, sizing.firm, 0, self.effort, params)
             good = self._best if self._timed and self._is_good(self._best) else None
-            walk = self._screened(ants, params.slate_rounds * (not attempt), scouting=not (attempt and good))
+            walk = self._screened(
+                ants, params.slate_rounds * (not attempt and not self._is_firm), scouting=not (attempt and good)
+            )
             if good and not self._gains(walk, good):
                 return
             others = sorted(ants.finished.values(), key=lambda other: other.score)
             if (untried := walk if good else self._untried([walk, *others])) is None:
                 return
+            before_m3 = self._best.deviation_m3 if self._timed else math.inf
             timed = self._time(untried, self._proposals.chosen(untried.slate), not attempt)
+            if self._is_firm or abs(timed.deviation_m3 - before_m3) <= self._same_m3:
+                return
             if not self._is_good(self._best):
                 self._learn_from(timed)
             elif self._best is timed and not attempt and walk.slate.risk - walk.slate.later > params.interface / 2:

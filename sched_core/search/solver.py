@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
-from sched_core.bounds.any_slate import chooses_batches
 from sched_core.case.case import Batch, Case, InjectionRate
 from sched_core.case.checks import check_case
 from sched_core.case.errors import InputError
@@ -13,7 +12,7 @@ from sched_core.model.effort import Effort
 from sched_core.search.obstacles import check_pins, obstacles
 from sched_core.search.params import Params
 from sched_core.search.planner import Planner, line_for
-from sched_core.search.slating import SlatePlanner
+from sched_core.search.slating import SlatePlanner, has_a_slate_to_choose
 
 PARAMS = Params()
 _UNORDERED = (
@@ -90,11 +89,12 @@ def solve(
             "knows no tanks but the depots' with even sales; choose guided"
         )
     check_pins(case)
-    may_reopen = method == "guided" and any(one.reopenings for one in case.stations) and not chooses_batches(case)
+    slating = has_a_slate_to_choose(case)
+    may_reopen = method == "guided" and any(one.reopenings for one in case.stations) and not slating
     limit_s = time_limit_s * _BEFORE_REOPENING if time_limit_s and may_reopen else time_limit_s
     effort = Effort(line, seed, limit_s, workers, on_progress, should_stop)
     search: Planner | SlatePlanner
-    if chooses_batches(case):
+    if slating:
         search = SlatePlanner(effort, PARAMS, previous, rates, tuple(previous_injections or ()))
     else:
         search = Planner(effort, PARAMS)
