@@ -31,7 +31,7 @@ class SlateRows:
     def __init__(self, passing: Passing, caution: Floats) -> None:
         self._passing, self._outlook, self._slate = passing, passing.outlook, passing.slate
         self._cushion = caution * (_CUSHION_H * passing.outlook.pace + passing.outlook.line.limits.clock.step_h)
-        self._price = (_CUSHION * caution**2).clip(max=0.5)
+        self._price = (_CUSHION * caution).clip(max=0.2)
         self.now: list[Term] = []
         self.later: list[Term] = []
         #: the shortages as they are

@@ -139,7 +139,7 @@ class _Fills:
         return slope
 
     def _add_passed(self, level: Linear, rows: Ints, tank: Ints, batch: Ints) -> None:
-        """What the depots draw of the batches ahead of these does not reach the terminal's tanks."""
+        """The batches ahead of these have passed whole, but for what the depots draw of them before the terminal."""
         timeline, line = self.timeline, self.timeline.line
         drawn = line.operations.batch[timeline.draft.operation]
         same = line.wants.batch_product[drawn] == timeline.layout.tank_product[tank, None]
@@ -147,6 +147,10 @@ class _Fills:
             same & (drawn < batch[:, None]) & (timeline.station > 0) & ~line.tanks.at_source[tank, None]
         )
         timeline.add_drawn(level, rows[row], piece, timeline.last[piece], -1.0)
+        if timeline.heads:
+            same = line.wants.batch_product == timeline.layout.tank_product[tank, None]
+            row, ahead = np.nonzero(same & (np.arange(timeline.heads) < batch[:, None]))
+            timeline.add_head(timeline.add_head(level, rows[row], ahead), rows[row], ahead + 1, -1.0)
 
     def _past(self, station: Ints, head: Ints, event: Ints, hour: Floats, is_event: Bools) -> Linear:
         """How far heads are past their stations: at an event, or at a fixed hour in the window after it."""

@@ -18,6 +18,7 @@ from sched_core.rules.supply import SUPPLY_PENALTY, earliest_stop, may_stop
 from sched_core.search.objective import Objective
 from sched_core.search.relief import carried_on, relieved, stood_clear
 from sched_core.timing.draft import Draft
+from sched_core.timing.linear import Linear
 from sched_core.timing.rounding import round_rates, round_source, round_times
 from sched_core.timing.source import of_source
 from sched_core.timing.terms import Model, Term
@@ -86,6 +87,31 @@ class Descent:
         push = np.diff(price[: len(timeline.length)], prepend=0.0, append=0.0)
         push += _INERTIA * 1e-2 * self.rng.standard_normal(len(push))
         return timeline.moved(change, push), float(np.abs(change * moves).max())
+
+    def resizing(self, draft: Draft, least: Floats, most: Floats) -> Floats:
+        """By batch but the last: by how much one LP would change its size, within these limits."""
+        timeline, stage = (
+            Timeline(self.layout, draft.freed(), self.guard, resizing=True),
+            Stage(3.0, 0.25, SUPPLY_PENALTY),
+        )
+        timeline.draft = replace(timeline.draft, settled=timeline.draft.settled & ~timeline.draft.free)
+        first, every = len(timeline.hour) + len(draft), np.arange(len(least))
+        reach = stage.reach_h * np.append(False, np.maximum.accumulate(most > least))
+        low, high, moves = (
+            np.insert(own, first, more)
+            for own, more in zip(self._bounds(timeline, stage), (-reach, reach, 30 + 0 * reach), strict=True)
+        )
+        size = timeline.add_head(
+            timeline.add_head(Linear(-np.diff(self.line.head)), every, every), every, every + 1, -1.0
+        )
+        terms = [
+            *self._terms(timeline, stage),
+            Term(size, under=_FIRM, level=least),
+            Term(size, over=_FIRM, level=most),
+        ]
+        solved = Model(terms, timeline.variables).best_step(low, high, _INERTIA * (1 + moves), self.line.precision)
+        self.effort.count_lp()
+        return -np.diff(solved[0][first : first + timeline.heads]) if solved else 0 * least
 
     def _bounds(self, timeline: Timeline, stage: Stage) -> tuple[Floats, Floats, Floats]:
         """How far each variable may move, and the volume that a unit of it moves."""

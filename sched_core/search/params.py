@@ -43,6 +43,7 @@ class Params:
     slate_rounds: int = 3  #: rounds without gain that end the screening
     slate_lps: int = 36  #: for each batch of the best slate: after so many LPs no more ants set out
     slates_timed: int = 4  #: the most that are timed in full, while each misses more than the bound
+    resizings: int = 3  #: the most times that one of those gets new sizes from the LP that times it
     interface: float = 0.1  #: the weight of an interface of the mean cost, while slates are screened
     later_interface: float = 0.3  #: the share of that which one after the horizon weighs
 

@@ -26,8 +26,10 @@ _PLACE_H = 24.0  #: pheromone lies on a pair of neighbours at about this time on
 _FLOOR = 0.1  #: on every choice, so that none dies out
 _ANY_BATCH = 0.02  #: of a mean interface: what a batch weighs even if its interface is free
 _CHANGED = 0.05  #: of a mean interface: a proposed batch whose place is no longer the same
-_FEWEST = 10, 40  #: batches, for which a shorter slate gets LPs all the same, and one that misses something
+#: Batches, for which a shorter slate gets LPs all the same; one that misses something; one with few sizes too.
+_FEWEST = 10, 25, 75
 _SHORT = 8  #: added batches, up to which each scout is wider than the one before
+_HOPE = 3.0  #: mean interfaces, by which an unfinished walk may seem worse than a finished one
 _LAST_REACH = 0.015
 
 
@@ -114,7 +116,7 @@ class SlateAnts:
         score = slate.risk + self._weight[pairs] @ np.where(inside, 1.0, self._params.later_interface)
         if (same := self.sizing.in_common(slate)) < len(slate):
             score += _CHANGED * self._params.interface * (len(self.sizing.proposed) - same)
-        if not finished:
+        if not finished and slate.begins[-1] < outlook.end - 1e-6:
             score += self._worth @ (outlook.needed - slate.totals(len(outlook.products))[0]).clip(0)
             score += self._worth.mean() / 2 * max(0.0, outlook.end - slate.begins[-1])
         return Walk(slate, float(score), float(outlook.cost[pairs] @ inside))
@@ -129,7 +131,7 @@ class SlateAnts:
 
     def is_spent(self, best: Walk) -> bool:
         """Whether the screening has had its share of the work. A short slate gets more while it misses something."""
-        batches = max(len(best.slate), _FEWEST[self._misses(best)])
+        batches = max(len(best.slate), _FEWEST[self._misses(best) * (1 + self.outlook.is_coarse)])
         return self.lp_count > self._params.slate_lps * batches or self._effort.must_stop()
 
     def _misses(self, walk: Walk) -> bool:
@@ -201,7 +203,7 @@ class SlateAnts:
                     ended.append(walk)
                 elif not outlook.allowed[walk.order[-1]].any():
                     dead_ends.append(walk)
-                elif walk.score < min(map(_score, ended), default=np.inf) + self._params.interface:
+                elif walk.score < min(map(_score, ended), default=np.inf) + _HOPE * self._params.interface:
                     for product in self._next(walk, choices, self._params.tried, rng):
                         for size in outlook.sizes[product] if sized else [None]:
                             longer = self._longer(walk, product, size)

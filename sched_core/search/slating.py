@@ -25,6 +25,7 @@ from sched_core.search.proposals import Proposals
 from sched_core.search.sizing import Sizing
 from sched_core.search.slates import Order, SlateAnts, Walk
 
+Rates = tuple[InjectionRate, ...]
 _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
 _BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
 _ANY_GAIN = 0.05  #: of a mean interface
@@ -50,6 +51,12 @@ class _Timed:
         return plan.total_deviation_m3 if (plan := self.search.effort.plan) else math.inf
 
     @property
+    def shortfall(self) -> tuple[float, float]:
+        """Where there is no legal plan, the nearest draft's score counts."""
+        nearest = self.search.best.nearest
+        return self.deviation_m3, nearest.score if nearest else math.inf
+
+    @property
     def cost(self) -> float:
         return (plan.cost or 0.0) if (plan := self.search.effort.plan) else math.inf
 
@@ -62,7 +69,7 @@ class SlatePlanner:
         effort: Effort,
         params: Params,
         rows: tuple[Offload, ...] = (),
-        rates: tuple[InjectionRate, ...] = (),
+        rates: Rates = (),
         batches: Sequence[Batch] = (),
     ) -> None:
         self.effort, self.params, self.case, effort.grace_s = effort, params, effort.line.case, 0.0
@@ -81,7 +88,9 @@ class SlatePlanner:
         effort.raise_bound(slate_bound_m3(effort.line))
         if (count := len(sizing.proposed)) > len(sizing.firm) or (self._is_firm and (self._rows or self._rates)):
             walk = self._screened(SlateAnts(sizing, sizing.proposed, count, effort, params), 1)
-            self._kept = self._time(walk, self._as_in_force(self._proposals.chosen(walk.slate, count)), True)
+            self._kept = self._time(
+                walk, self._as_in_force(self._proposals.chosen(walk.slate, count)), self._rows, self._rates
+            )
         if not (self._kept and self._is_firm):
             self._try_others()
         if (best := self._best).goes_on:
@@ -95,7 +104,8 @@ class SlatePlanner:
         for attempt in range(params.slates_timed):
             if self._timed and self.effort.must_stop():
                 return
-            ants = SlateAnts(sizing, sizing.firm, 0, self.effort, params)
+            hasty = replace(params, slate_lps=params.slate_lps // 2) if attempt else params
+            ants = SlateAnts(sizing, sizing.firm, 0, self.effort, hasty)
             good = self._best if self._timed and self._is_good(self._best) else None
             walk = self._screened(
                 ants, params.slate_rounds * (not attempt and not self._is_firm), scouting=not (attempt and good)
@@ -106,7 +116,10 @@ class SlatePlanner:
             if (untried := walk if good else self._untried([walk, *others])) is None:
                 return
             before_m3 = self._best.deviation_m3 if self._timed else math.inf
-            timed = self._time(untried, self._proposals.chosen(untried.slate), not attempt)
+            timed = self._time(
+                untried, self._proposals.chosen(untried.slate), *(() if attempt else (self._rows, self._rates))
+            )
+            timed = self._resized(timed)
             if self._is_firm or abs(timed.deviation_m3 - before_m3) <= self._same_m3:
                 return
             if not self._is_good(self._best):
@@ -144,10 +157,29 @@ class SlatePlanner:
             chosen, tanks=tuple(replace(t, end_level_m3=m3) for t, m3 in zip(case.tanks, levels, strict=True))
         )
 
-    def _time(self, walk: Walk, chosen: Chosen, near_in_force: bool) -> _Timed:
-        line, rows = line_for(chosen.case, self._rows * near_in_force, chosen)
+    def _time(self, walk: Walk, chosen: Chosen, rows: tuple[Offload, ...] = (), rates: Rates = ()) -> _Timed:
+        """Near these rows and rates."""
+        line, rows = line_for(chosen.case, rows, chosen)
         self._timed.append(timed := _Timed(walk, Planner(self.effort.within(line, self._note), self.params)))
-        timed.goes_on = timed.search.begin(rows, self._rates * near_in_force)
+        timed.goes_on = timed.search.begin(rows, rates)
+        return timed
+
+    def _resized(self, timed: _Timed) -> _Timed:
+        """While it misses something, its sizes are columns of the LP that times it: rounded, and then timed anew."""
+        for _ in range(self.params.resizings):
+            search, chosen = timed.search, timed.search.line.chosen
+            if self._is_good(timed) or self.effort.must_stop() or not (now := search.best.legal or search.best.nearest):
+                break
+            assert chosen is not None
+            limits = (search.line.scaled(list(sizes)) for sizes in chosen.size_limits_m3)
+            more = search.ants.descent(self._rng).resizing(now.draft, *limits)
+            if (other := chosen.resized((more * search.line.unit_m3).tolist())).batches == chosen.batches:
+                break
+            rows, result = search.best.replayed(now.draft)
+            rival = self._time(timed.walk, other, rows, result.track.injection_rates * self.case.has_free_rate)
+            if rival.shortfall >= timed.shortfall:
+                break
+            timed = rival
         return timed
 
     def _note(self, plan: Plan) -> None:
@@ -199,7 +231,7 @@ class SlatePlanner:
         """By deviation, then the slate in force, and then by the days after the horizon and the cost."""
         least_m3 = min(timed.deviation_m3 for timed in self._timed)
         if math.isinf(least_m3):
-            return min(self._timed, key=lambda timed: one.score if (one := timed.search.best.nearest) else math.inf)
+            return min(self._timed, key=lambda timed: timed.shortfall)
 
         def merit(timed: _Timed) -> float:
             return self._money * timed.cost + timed.walk.slate.later - self.params.interface * (timed is self._kept)

@@ -18,16 +18,18 @@ class Timeline:
     """Events are numbered in order of time, and window w runs from event w to event w + 1.
 
     They are the marks, the ends of the pieces, and the layout's arrivals. Those are ``guard`` of volume early or late,
-    so that rounding cannot bring a stricter limit upon a plan unawares.
+    so that rounding cannot bring a stricter limit upon a plan unawares. With ``resizing``, the batches' heads at hour 0
+    are variables too.
     """
 
-    def __init__(self, layout: Layout, draft: Draft, guard: float = 0.0) -> None:
+    def __init__(self, layout: Layout, draft: Draft, guard: float = 0.0, resizing: bool = False) -> None:
         pinned = layout.line.operations.pinned[draft.operation]
         draft = replace(draft, free=draft.free & ~pinned, settled=draft.settled | pinned)
         self.stop_h = stop_h(layout.line, draft)
         if self.stop_h < layout.line.case.horizon_h:
             draft = replace(draft, start=draft.start.clip(max=self.stop_h), end=draft.end.clip(max=self.stop_h))
         self.layout, self.line, self.draft = layout, layout.line, draft
+        self.heads = len(layout.line.head) * resizing
         #: what the rules have worked out about it, by the function that did
         self.known: dict[object, Any] = {}
         self.station: Ints = self.line.operations.station[draft.operation]
@@ -122,11 +124,15 @@ class Timeline:
     @property
     def variables(self) -> int:
         """How many there are."""
-        return len(self.hour) + len(self.draft) + len(self.line.case.tank_wants)
+        return len(self.hour) + len(self.draft) + self.heads + len(self.line.case.tank_wants)
 
     def rate_of(self, piece: Ints) -> Ints:
         """The variables of these pieces' rates."""
         return len(self.hour) + piece
+
+    def add_head(self, to: Linear, rows: Ints, head: Ints, sign: float = 1.0) -> Linear:
+        """Add the slopes of where these heads are at hour 0."""
+        return to.depends(rows, len(self.hour) + len(self.draft) + head, sign) if self.heads else to
 
     @cached_property
     def movable(self) -> Bools:
@@ -220,7 +226,7 @@ class Timeline:
         first = np.searchsorted(self.draft.operation, self.layout.first_operation[drawer, head[row]])
         pair, piece = ranges(first, self._begun[np.maximum(event[row] - 1, 0), drawer])
         self.add_drawn(distance, row[pair], piece, event[row[pair]], -1.0)
-        return distance.depends(every, event, line.periods.fixed_rate[self.period[event]])
+        return self.add_head(distance, every, head).depends(every, event, line.periods.fixed_rate[self.period[event]])
 
     @cached_property
     def pumped(self) -> Linear:
