@@ -12,7 +12,7 @@ from sched_core.replay.slate import slate_breaches
 from sched_core.replay.verdict import VOLUME_TOLERANCE_M3
 from sched_run.carry.firming import Slate
 from sched_run.carry.lineage import count_through
-from sched_run.slate_changes import is_same
+from sched_run.slate_changes import are_same, is_same
 from sched_run.steps import Checked
 
 _BY_HAND = "The batches were edited by hand."
@@ -26,7 +26,13 @@ def with_edits(
     ``exported`` are the plan's batches before the edit. Without ``edited`` they stay as they are.
     """
     case, slate = checked.case, checked.slate
-    if not (case and slate and case.batch_sizes):
+    assert case is not None
+    if not (slate and case.batch_sizes):
+        if edited and not are_same(edited, exported or case.injections):
+            raise InputError(
+                "Nothing was published. The batches are edited, but the line has no batch_sizes; import its "
+                "injections, and run."
+            )
         return checked, ()
     old = slate.after(case)
     new = tuple(_as_left(slate, old, exported, edited)) if edited else old
@@ -55,7 +61,7 @@ def with_edits(
 
 def _as_left(slate: Slate, old: Sequence[Batch], exported: Sequence[Batch], edited: Sequence[Batch]) -> Iterator[Batch]:
     """The edited batches as they are at the snapshot's instant, which may be later than the plan's own."""
-    if len(edited) == len(exported) and all(map(is_same, edited, exported)):
+    if are_same(edited, exported):
         yield from old
         return
     now, then = ({part.batch: part for part in parts} for parts in (old, exported))

@@ -26,6 +26,11 @@ def is_same(one: Batch, other: Batch) -> bool:
     return is_named_alike and abs(one.volume_m3 - other.volume_m3) <= VOLUME_TOLERANCE_M3
 
 
+def are_same(one: Sequence[Batch], other: Sequence[Batch]) -> bool:
+    """The same for two slates."""
+    return len(one) == len(other) == count_alike(one, other)
+
+
 def count_alike(one: Sequence[Batch], other: Sequence[Batch]) -> int:
     """With how many of the same batches two slates begin."""
     differing = (n for n, pair in enumerate(zip(one, other, strict=False)) if not is_same(*pair))
@@ -64,9 +69,6 @@ def slate_changes(checked: Checked, case: Case, plan: Plan) -> Iterator[SlateCha
     started = _starts(checked, case, slate.before, rest.injection_rates, rest.horizon_h) if rest else {}
     given = {part.batch: part for part in slate.firm + slate.proposed}
     searched = in_dates(plan.slate_change or "The batches as they were leave no plan that is as good.", case)
-    rows_changed = [p for p in slate.before if p.batch not in slate.own] != [
-        p for p in slate.firm if p.batch not in slate.own
-    ]
 
     def why(name: str, kind: str) -> str:
         if name in slate.why_changed:
@@ -76,7 +78,7 @@ def slate_changes(checked: Checked, case: Case, plan: Plan) -> Iterator[SlateCha
         if name in old and name not in given:
             return "Its row in injections has no volume."
         if any(part.batch == name for part in slate.firm):
-            return "It makes way for a row of injections." if kind == "moved" and rows_changed else _NO_PLAN
+            return "It makes way for a row of injections." if kind == "moved" and name in firm else _NO_PLAN
         if kind == "added" and not plan.slate_change and list(new).index(name) >= count_through(after, old):
             return "It lies beyond the batches of the previous plan."
         return searched

@@ -9,7 +9,7 @@ from sched_io.service.context import Service, until_not_overtaken
 from sched_run.hand_slate import rows_to_firm
 from sched_run.inputs.changes import Edit
 from sched_run.inputs.tables import TABLES, LineInputs
-from sched_run.slate_changes import is_same
+from sched_run.slate_changes import are_same
 
 _REFUSED = "Nothing was made firm"
 
@@ -47,7 +47,7 @@ def make_firm(service: Service, line: str, through: str | None = None) -> Firmed
         checked = planning.judge(service.settings, pulled)
         case, slate = planning.require_case(checked, _REFUSED), checked.slate
         planned, ahead = (slate.before, slate.after(case)) if slate else ((), ())
-        if not slate or len(planned) != len(ahead) or not all(map(is_same, planned, ahead)):
+        if not slate or not are_same(planned, ahead):
             names = dict.fromkeys(p.batch for p in planned + ahead if not (p in planned and p in ahead))
             raise InputError(
                 f"{_REFUSED}. The inputs have changed since run {current.run_id} was made, and with them "

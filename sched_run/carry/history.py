@@ -140,6 +140,7 @@ class Chosen:
     listed: tuple[Batch, ...]  #: the rows of injections
     own: tuple[str, ...]  #: the batches that a plan chose, whether or not they have got a row since
     last_name: str  #: the highest that the line has given to a batch
+    bygone: tuple[Batch, ...] = ()  #: the rows whose batches went in before any of ``batches``
     left_m3: float = 0.0  #: of the batches, at hour 0
     firm: tuple[str, ...] = ()  #: those that are firm without a row
     stood_from: datetime | None = None  #: the source had no plan and no row, from then until this plan
@@ -152,7 +153,7 @@ class Chosen:
         return replace(
             self,
             batches=tuple(batch_of.values()),
-            own=tuple(name for name in batch_of if name in self.own or not (name in rows or name in in_m3)),
+            own=tuple(dict.fromkeys([*self.own, *(name for name in totals if not (name in rows or name in in_m3))])),
             last_name=last_name([self.last_name, *batch_of]),
             left_m3=sum(part.volume_m3 for part in ahead),
             firm=tuple(part.batch for part in firm if part.batch not in rows),
@@ -160,9 +161,9 @@ class Chosen:
 
     def renamed(self, batch: Rename, other: Rename) -> Chosen:
         """The same with new names for its batches and products."""
-        batches, listed = (_renamed(parts, batch, other) for parts in (self.batches, self.listed))
+        batches, listed, bygone = (_renamed(parts, batch, other) for parts in (self.batches, self.listed, self.bygone))
         own, firm = (tuple(map(batch, names)) for names in (self.own, self.firm))
-        return replace(self, batches=batches, listed=listed, own=own, firm=firm)
+        return replace(self, batches=batches, listed=listed, bygone=bygone, own=own, firm=firm)
 
 
 def last_name(names: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import accumulate, takewhile
+from itertools import accumulate, dropwhile, takewhile
 
 from sched_core import Batch
 from sched_core.case.times import hours_between
@@ -21,12 +21,16 @@ class Lineage:
     chosen: Chosen  #: of all of them; its ``left_m3`` is at the instant of ``plan``
     plan: PastPlan  #: the last
 
-    def begun_by(self, instant: datetime, later_h: float = 0.0) -> int:
-        """How many of the batches have begun to go in by then. Past its end, a plan goes on at its last rate."""
+    def pumped_m3(self, instant: datetime, later_h: float = 0.0) -> float:
+        """How much of the batches is in by then. Past its end, a plan goes on at its last rate."""
         *spans, last = map(Span._make, self.plan.premises.rate_periods)
         hours = hours_between(self.plan.as_of, instant) + later_h
-        pumped_m3 = volume_m3([*spans, last._replace(to_h=math.inf)], 0.0, hours)
-        return count_begun(self.chosen.batches, total_m3(self.chosen.batches) - self.chosen.left_m3 + pumped_m3)
+        since_m3 = volume_m3([*spans, last._replace(to_h=math.inf)], 0.0, hours)
+        return total_m3(self.chosen.batches) - self.chosen.left_m3 + since_m3
+
+    def begun_by(self, instant: datetime, later_h: float = 0.0) -> int:
+        """How many of them have begun to go in by then."""
+        return count_begun(self.chosen.batches, self.pumped_m3(instant, later_h))
 
     def with_rows(
         self, rows: Sequence[Batch], as_of: datetime, notice_h: float, seen: Collection[str], void: Collection[str]
@@ -41,10 +45,12 @@ class Lineage:
         begun = max(self.begun_by(as_of), count_through(known, seen))
         firm = max(begun, count_through(known, {*self.chosen.firm, *own.intersection(row_of)}))
         firm = max(firm, self.begun_by(as_of, notice_h) if as_of > self.chosen.made_at else 0)
-        gone_in, names = {part.batch for part in known[:begun]}, {part.batch for part in known}
-        # A row that is written once its batch has begun only records it, wherever it stands.
-        order = [name for name in row_of if name not in own & gone_in]
-        place, proposed = len(list(takewhile(lambda name: name in listed and name not in names, order))), []
+        gone_in = {part.batch for part in known[:begun]}
+        bygone = {row.batch for row in self.chosen.bygone if row_of.get(row.batch, row).product == row.product}
+        bygone -= {part.batch for part in known}
+        # The row of a chosen batch that has begun only records it, wherever it stands.
+        order = list(dropwhile(bygone.__contains__, (name for name in row_of if name not in own & (gone_in | bygone))))
+        place, proposed = 0, []
         for n, part in enumerate(known):
             if part.batch in order:
                 place = order.index(part.batch) + 1
@@ -104,18 +110,12 @@ def _followed_by(so_far: Lineage, plan: PastPlan) -> Lineage:
     old, new = so_far.chosen, plan.premises.chosen
     if new is None:  # a plan from before the line had batch sizes is back
         return _ended(so_far, plan.as_of)
-    own = tuple(dict.fromkeys(old.own + new.own))
+    own, begun = tuple(dict.fromkeys(old.own + new.own)), old.batches[: so_far.begun_by(plan.as_of)]
     if new.made_at > old.made_at or new.made_at == plan.as_of:
-        before = takewhile(lambda part: part.batch != new.batches[0].batch, old.batches)
         names = {part.batch for part in new.batches}
-        begun = old.batches[: so_far.begun_by(plan.as_of)]
-        earlier = tuple(part for part in before if part in begun and part.batch not in names)
+        earlier = tuple(takewhile(lambda part: part.batch not in names, begun))
         return Lineage(replace(new, batches=earlier + new.batches, own=own), plan)
     # An earlier plan is back, and does not know what has gone in meanwhile.
-    begun = old.batches[: so_far.begun_by(plan.as_of)]
     batches = begun + new.batches[count_through(new.batches, {part.batch for part in begun}) :]
-    since_m3 = volume_m3(
-        map(Span._make, so_far.plan.premises.rate_periods), 0.0, hours_between(so_far.plan.as_of, plan.as_of)
-    )
-    left_m3 = total_m3(batches) - total_m3(old.batches) + old.left_m3 - since_m3
+    left_m3 = total_m3(batches) - so_far.pumped_m3(plan.as_of)
     return Lineage(replace(new, batches=batches, left_m3=left_m3, own=own, listed=old.listed), plan)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import takewhile
 
 from sched_run.carry.history import Rename, Reuse, Snapshot
 from sched_run.carry.lineage import lineage_of
@@ -76,7 +77,11 @@ def _come_round(snapshot: Snapshot, tables: Tables) -> list[str]:
     chosen = lineage.chosen
     begun = {part.batch: part.product for part in chosen.batches[: lineage.begun_by(snapshot.as_of)]}
     others = [row.batch for row in rows if row.batch in chosen.own and begun.get(row.batch, row.product) != row.product]
-    return others + _listed_again(snapshot, tables, [r.batch for r in rows if r.batch not in chosen.own], chosen.own)
+    # Few batches have rows here, so one that is left in its place is the same batch, whichever later rows are deleted.
+    rows, before = tuple(row for row in rows if row.batch not in chosen.own), iter(chosen.listed)
+    stay = takewhile(lambda row: any((one.batch, one.product) == (row.batch, row.product) for one in before), rows)
+    same, again = {row.batch for row in stay}, _listed_again(snapshot, tables, [r.batch for r in rows], chosen.own)
+    return others + [name for name in again if name not in same]
 
 
 def _listed_again(snapshot: Snapshot, tables: Tables, listed: list[str], chosen: Collection[str]) -> list[str]:

@@ -122,11 +122,11 @@ class Past:
             seen = {batch for batch, own in records.injections.items() if own[-1].volume_m3 > 0}
             seen |= {part.batch for _, fill in records.fills for part in fill}
             void = {str(row["batch"]) for row in snapshot.inputs.rows("injections") if row["volume_m3"] == 0}
-            return self.lineage.with_rows(rows, records.as_of, self.notice_h, seen, void), ()
-        dropped = dropped_batches(snapshot, rows)
-        if records.line.batch_sizes and not (rows or dropped):
-            return [replace(self.opening.linefill[-1], volume_m3=0.0)], ()
-        return rows, dropped
+            order, dropped = self.lineage.with_rows(rows, records.as_of, self.notice_h, seen, void), []
+        else:
+            order, dropped = list(rows), dropped_batches(snapshot, rows)
+        # With no batch at all, it is the one at the source that goes on.
+        return order or [replace(part, volume_m3=0.0) for part in self.opening.linefill[-1:] if not dropped], dropped
 
     def _stand(self, from_h: float, to_h: float) -> None:
         stops = [span._replace(rate_m3h=0.0) for span in clip(self.assumed, from_h, to_h)]
@@ -360,7 +360,8 @@ class Past:
         as_of, old = self.records.as_of, self.lineage.chosen if self.lineage else None
         sizes = {part.batch: (part.volume_m3, part.volume_m3) for part in self.source.supply}
         sizes |= {batch: (metered, listed) for _, batch, metered, listed in self.source.closings}
-        ahead = {part.batch for part in self.remaining}
+        ahead, rows = {part.batch for part in self.remaining}, self.records.line.injections
+        about = {*self.product_of, *(row.batch for row in rows)}
 
         def whole(part: Batch) -> Batch:
             metered, listed = sizes[part.batch]
@@ -370,8 +371,9 @@ class Past:
         return Chosen(
             as_of,
             batches=tuple(map(whole, self.gone_in)),
-            listed=self.records.line.injections,
-            own=old.own if old else (),
+            listed=rows,
+            own=tuple(name for name in (old.own if old else ()) if name in about),
+            bygone=tuple(row for row in rows if row.batch not in sizes),
             last_name=last_name([self._last_name, old.last_name if old else "", *self.product_of]),
             stood_from=None if self.stood_h is None else instant_at(as_of, self.stood_h),
         )

@@ -7,6 +7,8 @@ P003 from hour 50, and so on. The notice is 25 h.
 """
 
 import json
+import math
+import random
 from dataclasses import replace
 
 import pytest
@@ -29,9 +31,11 @@ from sched_core import (
     replay,
 )
 from sched_core.case.slate import fresh_names
+from sched_core.replay.slate import slate_breaches
 from sched_io.service import approving, publishing, what_if
 from sched_io.service.firming import make_firm
 from sched_io.service.running import run_line
+from sched_run.carry.balance import between, merged
 from sched_run.solvers import plan_of
 from tests.carry.sites import DailySite
 from tests.database.lines import START, Site, found, names, volumes
@@ -132,6 +136,8 @@ def test_batches_keep_their_names_and_become_firm_in_turn(database_url):
 
 def test_weeks_go_by_with_no_rows_but_the_first(site):
     for hour in range(96, 500, 96):
+        if hour == 192:
+            site.add("injections", batch="P002", product="petrol", volume_m3=2000)  # only a record
         record = site.rote(hour)
         assert names(record) == []
     # By hour 480, X and 47,000 m3 more are in: 23 batches and a half.
@@ -203,6 +209,13 @@ def test_a_row_is_cancelled_or_used_again_as_on_any_line(site):
     assert record.case.injections[-1] == Batch("X", "jet", 300)
     site.sql("DELETE FROM injections WHERE batch = 'X'")
     assert "X" not in site.check(73).case.product_of
+
+
+def test_a_row_that_stays_is_not_pumped_again_when_a_later_one_goes(site):
+    site.add("injections", batch="N", product="jet", volume_m3=500)
+    site.rote(24)
+    site.sql("DELETE FROM injections WHERE batch = 'N'")
+    assert volumes(site.check(60).case.injections) == [("P003", 1500), ("P004", 2000)]
 
 
 def test_measurements_name_proposed_batches(site):
@@ -383,3 +396,39 @@ def test_the_rest_is_planned_around_an_edited_batch(sqlite_url, tmp_path):
     assert (record.case.injections, record.plan.injections) == (tuple(edit[:4]), tuple(edit))
     later = site.run(24)
     assert (later.case.injections[1:3], later.case.pinned) == (tuple(edit[2:4]), (Offload("A", "P003", 36, 46, 50),))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_is_done_to_rows_and_plans_the_line_holds_what_was_pumped(sqlite_url, seed):
+    rng = random.Random(seed)
+    site = RoteSite(
+        sqlite_url, replace(ROTE, notice_h=rng.choice([0, 25, 60]), injections=ROTE.injections * (seed % 2))
+    )
+    record, gone_in, hour = site.rote(0), list(ROTE.linefill), 0
+
+    def follow(hours):
+        nonlocal gone_in, hour
+        gone_in, hour = merged(gone_in + between(record.plan.injections, 0, 100 * hours)), hour + hours
+
+    def keeping(case, *_, batches):
+        return afresh(case) if any(slate_breaches(case, batches)) else by_rote(case, batches=batches)
+
+    while hour < 500:
+        follow(rng.choice([13, 24, 47]))
+        act, over = rng.choice(["row", "withdraw", "delete", "record", "firm", "change"]), gone_in[:-1]
+        if act in ("row", "withdraw"):
+            site.add("injections", batch=f"N{hour}", product="jet", volume_m3=700)
+        if act == "delete" and over:
+            site.sql("DELETE FROM injections WHERE batch = :batch", batch=rng.choice(over).batch)
+        if act == "record" and over and over[-1].batch[0] == "P" and over[-1].batch not in dict(site.rows()):
+            site.add("injections", **vars(over[-1]))
+        if act == "withdraw":
+            record = site.rote(hour, afresh)
+            follow(1)
+            publishing.withdraw(site.service, "rote", site.at(hour))
+        record = site.rote(hour, afresh if act == "change" else keeping)
+        assert volumes(record.case.linefill) == volumes(between(gone_in, 100 * hour, math.inf))
+        assert record.firm.isdisjoint(part.batch for part in gone_in[:-1])
+        assert dict(site.rows()).keys() <= {*record.firm, *(part.batch for part in gone_in)}
+        if act == "firm":
+            make_firm(site.service, "rote", record.plan.injections[1].batch)
