@@ -7,7 +7,7 @@ from sched_io.report import write_report
 from tests.report.browser import chromium
 from tests.report.records import planned
 
-PICTURES = (("diagram.png", "room-3day", "#diagram"), ("pressure.png", "pressure-3day", "#gradient"))
+PICTURES = (("diagram.png", "coastal", "#diagram"), ("pressure.png", "pressure-3day", "#gradient"))
 
 with tempfile.TemporaryDirectory() as folder, chromium() as browser:
     for name, line, section in PICTURES:

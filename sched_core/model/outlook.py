@@ -224,6 +224,7 @@ class Outlook:
             so_far[place] += wants.wanted[w]
             due[place] = np.maximum(due[place], so_far[place] - ramp(i, closes, -1))
         self.closing += so_far
+        opened += so_far[:, :, None] * (self.hours / self.case.horizon_h - 1).clip(0)  # more will be asked later
         opened[-1] = FAR  # the terminal takes what comes, so its demands have rows of their own
         #: the most that anything asks for
         self.asked: Floats = np.maximum(self.need.value, due)

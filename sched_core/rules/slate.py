@@ -11,6 +11,7 @@ from sched_core.timing.terms import Term
 _ILLEGAL, FIRM = 3.0, 30.0
 LATER = 0.1  #: a unit that is missed after the horizon
 _CUSHION, _CUSHION_H = 0.03, 8.0  #: a unit of what is kept in hand for this model's errors, and so many hours of sales
+_LATER_CUSHION = 0.005
 _EASY_SHARE = 0.8  #: of a depot's top rate; the rest is such a cushion
 _UNDER_END, _RUN_DOWN = 0.004, 0.2  #: a unit by which one tank ends under its aim, and by which all do together
 _ROUGHLY = 0.2  #: of a demand of the terminal, times the depots' share of all: what it may seem to miss
@@ -70,6 +71,7 @@ class SlateRows:
         self.now.append(Term(over, under=self._price[place] * (late == 0), level=self._cushion[place]))
         again = Linear(np.zeros(len(own))).plus(np.arange(len(own)), over, 1.0 * (late > 0))
         self._limit(_LATER_LOW, again, place, -1, 1.0 * (late > 0), 0 * late)
+        self.later.append(Term(again, under=_LATER_CUSHION * (late > 0), level=self._cushion[place]))
         over, own, clock = passing.over(outlook.due, station, product, head, pumped, -1)
         self._limit(_DUE, over, place := (station[own], product[own]), -1, np.ones(len(own)), 0 * clock)
         self.now.append(Term(over, under=self._price[place], level=self._cushion[place] / 2))

@@ -33,6 +33,8 @@ class Sizing:
         self.proposed = self.firm
         #: by station and product, on what is kept in hand
         self.caution = np.ones(outlook.pace.shape)
+        #: on all that lies after the horizon
+        self.foresight = 1.0
         #: The shortages that a whole slate has had. One that is unfinished pays nothing for as much, or it would gain
         #: by getting nowhere.
         self.foreseen = np.zeros((len(SHORTAGES), *outlook.pace.shape))
@@ -93,6 +95,10 @@ class Sizing:
         free = self.foreseen.sum(axis=(1, 2)) * np.where(LATER_SHORTAGES, *_FORGIVEN) * (worth is not None)
         now, later = (Term(sums, SHORTAGES * (is_later == LATER_SHORTAGES), level=free) for is_later in (False, True))
         ranks = [now, *rows.now], [later, *rows.later]
+        ranks[1][:] = (
+            replace(t, over=np.multiply(t.over, self.foresight), under=np.multiply(t.under, self.foresight))
+            for t in ranks[1]
+        )
         if worth is None:
             ranks[0].append(Term(passing.going_in(len(slate)), under=FIRM, level=self.outlook.horizon))
             ranks[1].append(Term(passing.going_in(len(slate)), under=LATER, level=self.outlook.end))
@@ -138,4 +144,4 @@ class Sizing:
             if j < same and abs(slate.size[j] - self.proposed.size[j]) < step / 2:
                 size = self.proposed.size[j]
             head[j + 1] = head[j] + min(max(size, outlook.least[p]), outlook.most[p])
-        return replace(slate, head=head)
+        return replace(slate, head=head, begins=Passing(outlook, slate).clock(head.clip(0)))

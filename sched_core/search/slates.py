@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -130,9 +131,12 @@ class SlateAnts:
         return SlatePheromone(self.outlook, self._params)
 
     def is_spent(self, best: Walk) -> bool:
-        """Whether the screening has had its share of the work. A short slate gets more while it misses something."""
+        """Whether the screening has had its share of the work."""
+        return self.lp_count > self._budget(best) or self._effort.must_stop()
+
+    def _budget(self, best: Walk) -> int:
         batches = max(len(best.slate), _FEWEST[self._misses(best) * (1 + self.outlook.is_coarse)])
-        return self.lp_count > self._params.slate_lps * batches or self._effort.must_stop()
+        return self._params.slate_lps * batches
 
     def _misses(self, walk: Walk) -> bool:
         return walk.slate.risk - walk.slate.later > 3 * self._params.interface
@@ -159,7 +163,7 @@ class SlateAnts:
     def _longer(self, walk: Walk, product: int, size: float | None) -> Walk:
         if (key := (*walk.key, (product, size))) not in self._walks:
             slate = self.sizing.extended(walk.slate, product, size)
-            slate = self._step(slate, len(slate) - self._window, 0.7, self._worth, size is not None)
+            slate = self._step(slate, len(slate) - self._window, 1.0, self._worth, size is not None)
             self._walks[key] = replace(self._judged(slate), key=key)
         return self._walks[key]
 
@@ -168,8 +172,10 @@ class SlateAnts:
         for reach in reaches:
             slate = self._step(slate, since, reach, None)
         rounded = self.sizing.rounded(slate)
-        reach = _LAST_REACH + 2 * np.abs(rounded.head - slate.head).max() / self.outlook.most.max()
-        walk = self._judged(self._step(rounded, since, reach, None, sized=True), finished=True)
+        reach = 2 * np.abs(rounded.head - slate.head).max() / self.outlook.most.max()
+        if reach > 4 * _LAST_REACH:  # what a long step promises is not yet so
+            rounded = self._step(rounded, since, reach, None, sized=True)
+        walk = self._judged(self._step(rounded, since, _LAST_REACH, None, sized=True), finished=True)
         self.finished[walk.order] = min(walk, self.finished.get(walk.order, walk), key=_score)
         return self.finished[walk.order]
 
@@ -197,7 +203,8 @@ class SlateAnts:
             self._walks[()] = self._judged(self._step(start, 0, 0.3, self._worth))
         stages, ended, dead_ends = {0: [self._walks[()]]}, list[Walk](), list[Walk]()
         while stages:
-            stage, width = min(stages), 1 if self._effort.must_stop() else width
+            is_overdue = self.finished and self.lp_count > 1.5 * self._budget(min(self.finished.values(), key=_score))
+            stage, width = min(stages), 1 if self._effort.must_stop() else min(width, 2) if is_overdue else width
             for walk in _spread(stages.pop(stage), width):
                 if walk.slate.begins[-1] >= outlook.end - 1e-6:
                     ended.append(walk)
@@ -238,9 +245,9 @@ class SlateAnts:
                 old, before = order[start:end], sum(weight[p][q] for p, q in pairwise(order[start - 1 : end + 1]))
                 for part in (one for one in parts if one[:1] != old[:1] and one[-1:] != old[-1:]):
                     pairs = list(pairwise((order[start - 1], *part, *order[end : end + 1])))
-                    if pairs and all(allowed[p][q] for p, q in pairs):
+                    if all(allowed[p][q] for p, q in pairs):
                         saved = min(max(before - sum(weight[p][q] for p, q in pairs), -3.0), 0.5)
-                        odds = math.exp(saved) * sum(trail[p][q] for p, q in pairs) / len(pairs)
+                        odds = math.exp(saved) * fmean([trail[p][q] for p, q in pairs] or [_FLOOR])
                         yield _Edit(start, end, part, order[:start] + part + order[end:], odds)
 
     def _edited(self, position: Walk, edit: _Edit) -> Walk | None:
@@ -251,7 +258,7 @@ class SlateAnts:
         for product in edit.part:
             new = self.sizing.extended(new, product)
         new = new.then(position.slate, edit.end)
-        walk = self._judged(self._step(new, start - self._window, 0.7, None), finished=True)
+        walk = self._judged(self._step(new, start - self._window, 1.0, None), finished=True)
         if walk.score > position.score + self._params.interface:
             self._rejected.add(edit.order)
             return None

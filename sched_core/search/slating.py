@@ -44,6 +44,7 @@ def has_a_slate_to_choose(case: Case) -> bool:
 class _Timed:
     walk: Walk
     search: Planner
+    later: float  #: what the walk leaves for after the horizon, at its full weight
     goes_on: bool = False
 
     @property
@@ -160,7 +161,8 @@ class SlatePlanner:
     def _time(self, walk: Walk, chosen: Chosen, rows: tuple[Offload, ...] = (), rates: Rates = ()) -> _Timed:
         """Near these rows and rates."""
         line, rows = line_for(chosen.case, rows, chosen)
-        self._timed.append(timed := _Timed(walk, Planner(self.effort.within(line, self._note), self.params)))
+        search = Planner(self.effort.within(line, self._note), self.params)
+        self._timed.append(timed := _Timed(walk, search, walk.slate.later / self._sizing.foresight))
         timed.goes_on = timed.search.begin(rows, rates)
         return timed
 
@@ -177,7 +179,7 @@ class SlatePlanner:
                 break
             rows, result = search.best.replayed(now.draft)
             rival = self._time(timed.walk, other, rows, result.track.injection_rates * self.case.has_free_rate)
-            if rival.shortfall >= timed.shortfall:
+            if rival.deviation_m3 >= timed.deviation_m3:
                 break
             timed = rival
         return timed
@@ -218,9 +220,13 @@ class SlatePlanner:
         return None
 
     def _learn_from(self, timed: _Timed) -> None:
-        """The screening keeps more in hand: everywhere, and above all where the timed plan is in trouble."""
+        """The screening keeps more in hand: everywhere, and above all where the timed plan is in trouble.
+
+        And it cares less for the days after the horizon.
+        """
         best, wants, caution = timed.search.best, timed.search.line.wants, self._sizing.caution
         caution *= _MORE_CAUTION
+        self._sizing.foresight /= _IN_TROUBLE if best.legal else _IN_TROUBLE**4
         caution[[0, -1]] *= 1.0 if best.legal else _IN_TROUBLE
         for trouble in nearest.troubles if (nearest := best.legal or best.nearest) else ():
             if trouble.want is not None:
@@ -234,7 +240,7 @@ class SlatePlanner:
             return min(self._timed, key=lambda timed: timed.shortfall)
 
         def merit(timed: _Timed) -> float:
-            return self._money * timed.cost + timed.walk.slate.later - self.params.interface * (timed is self._kept)
+            return self._money * timed.cost + timed.later - self.params.interface * (timed is self._kept)
 
         near = [timed for timed in self._timed if timed.deviation_m3 <= least_m3 + self._same_m3]
         most = min(map(merit, near)) + _ANY_GAIN * self.params.interface
@@ -270,10 +276,7 @@ class SlatePlanner:
             return "No legal plan was found with the batches as they were" + "".join(f": {one}" for one in broken) + "."
         if (more_m3 := kept.deviation_m3 - plan.total_deviation_m3) > self._same_m3:
             return f"With the batches as they were, the plan would miss {m3(more_m3)} more."
-        if (
-            self._money * (kept.cost - best.cost) > kept.walk.slate.later - best.walk.slate.later
-            and kept.cost > best.cost
-        ):
+        if self._money * (kept.cost - best.cost) > kept.later - best.later and kept.cost > best.cost:
             return f"With the batches as they were, the interfaces would cost {figure(kept.cost - best.cost)} more."
         return (
             "With the batches as they were, the line and the tanks would not serve the days after the horizon as well."
