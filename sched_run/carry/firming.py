@@ -3,20 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
-from sched_core import Batch, Case
+from sched_core import Batch, Case, InjectionRate
+from sched_core.case.faults import usable_range_m3h
 from sched_core.case.figures import m3
 from sched_core.case.slate import cover_m3, size_range_m3
 from sched_core.case.times import hours_between
 from sched_core.replay.slate import slate_breaches
+from sched_core.replay.tanks import book_levels, received_m3
 from sched_core.replay.verdict import VOLUME_TOLERANCE_M3
+from sched_run.carry.changes import source_rows
+from sched_run.carry.horizon import find_horizon
 from sched_run.carry.lineage import count_begun, count_through
-from sched_run.carry.movements import movements_within
 from sched_run.carry.past import Past
 from sched_run.carry.spans import Span, volume_m3
+from sched_run.carry.stock import with_tanks
 from sched_run.results import Finding
 
 _TOKEN_M3 = 1e-3
+_KNOWN_H = 336.0  #: no firm batch is expected to go in later
 
 
 @dataclass(frozen=True)
@@ -95,9 +101,11 @@ def _why_firm(past: Past, slate: Slate) -> dict[str, str]:
 
 def _covered(past: Past, slate: Slate, at_source: Batch) -> tuple[Slate, list[Finding]]:
     """A chosen batch is firm at a size that the source can supply. One that it cannot stays proposed."""
-    records, line = past.records, past.records.line
-    tanks = tuple(replace(t, level_m3=past.tanks.level_m3(t, 0.0)) for t in line.tanks if line.is_at_source(t))
-    line = replace(line, tanks=tanks, receipts=movements_within(records.dated.receipts, 0.0, math.inf))
+    line = with_tanks(replace(past.records.line, horizon_h=_KNOWN_H), past)
+    slowest = find_horizon(past.records, slate.firm, at_source).rates
+    slowest = tuple(
+        r if r.rate_m3h is not None else InjectionRate(r.from_h, usable_range_m3h(line, r)[0]) for r in slowest
+    )
     products = {product.name for product in line.products}
     firm, proposed, why, findings = list[Batch](), list[Batch](), dict[str, str](), []
     for part in slate.firm:
@@ -113,13 +121,13 @@ def _covered(past: Past, slate: Slate, at_source: Batch) -> tuple[Slate, list[Fi
         if not is_due or proposed:
             proposed.append(part)
             continue
-        most_m3 = cover_m3(line, [*firm, part], len(firm))
+        most_m3 = min(cover_m3(line, [*firm, part], len(firm)), _ready_m3(line, (*firm, part), slowest))
         if most_m3 >= part.volume_m3 - VOLUME_TOLERANCE_M3:
             firm.append(part)
             continue
         step_m3, total_m3 = line.batch_step_m3, in_m3 + most_m3
         total_m3 = step_m3 * math.floor(total_m3 / step_m3 + 1e-9) if step_m3 else total_m3
-        lack = f"The stock of {part.product} at {line.stations[0].name} and its known receipts cover only "
+        lack = f"The stock of {part.product} at {line.stations[0].name} and its known receipts cover, in time, only "
         lack += f"{m3(in_m3 + most_m3)} of its {m3(in_m3 + part.volume_m3)}."
         if in_m3 or total_m3 >= _least_m3(line, part):
             firm.append(replace(part, volume_m3=max(total_m3 - in_m3, _TOKEN_M3)))
@@ -136,6 +144,18 @@ def _covered(past: Past, slate: Slate, at_source: Batch) -> tuple[Slate, list[Fi
         why |= {part.batch: "The line no longer has batch_sizes." for part in proposed}
         proposed = []
     return replace(slate, firm=tuple(firm), proposed=tuple(proposed), why_changed=why), findings
+
+
+def _ready_m3(line: Case, batches: tuple[Batch, ...], slowest: Sequence[InjectionRate]) -> float:
+    """How much of the last batch is in when, even at the lowest rates, the source has no more of it ready."""
+    line = replace(line, injections=batches)
+    rows = source_rows(line, slowest, line.horizon_h)
+    own = [row for row in rows if row.batch == batches[-1].batch]
+    for tank in (tank for tank in line.tanks if line.is_at_source(tank) and tank.product == batches[-1].product):
+        for (from_h, high), (to_h, low) in pairwise(book_levels(line, tank, rows, ready=True)):
+            if low < min(high, -VOLUME_TOLERANCE_M3) and received_m3(own, from_h, to_h):
+                return received_m3(own, 0.0, from_h + (to_h - from_h) * max(0.0, high) / (high - low))
+    return math.inf
 
 
 def _may_follow(line: Case, before: Batch, part: Batch) -> bool:

@@ -239,15 +239,18 @@ def test_a_demand_counts_once_its_batch_is_firm(site):
     assert [demand.batch for demand in site.check(26).case.demands] == ["P003"]
 
 
-@pytest.mark.parametrize(("level_m3", "firm"), [(1550, [("P002", 1500)]), (900, [])])
-def test_a_batch_is_firm_only_at_a_size_that_is_covered(sqlite_url, level_m3, firm):
-    tanks, receipts = (Tank("S", "petrol", 50_000, 9000, 0),), (Movement("S", "petrol", 600, 610, 100),)
+@pytest.mark.parametrize(("level_m3", "later_m3", "firm"), [(1550, 5000, [("P002", 1500)]), (900, 1, [])])
+def test_a_batch_is_firm_only_at_a_size_that_is_covered(sqlite_url, level_m3, later_m3, firm):
+    tanks, receipts = (
+        (Tank("S", "petrol", 50_000, 9000, 0),),
+        (Movement("S", "petrol", 30, 32, 100), Movement("S", "petrol", 60, 70, later_m3)),
+    )
     site = RoteSite(sqlite_url, replace(ROTE, tanks=tanks, receipts=receipts))
     site.rote(0)
     site.add("tank_gauges", station="S", product="petrol", measured_at=24, level_m3=level_m3 - 100)
     checked = site.check(24)
     assert volumes(checked.case.injections) == [("P001", 600), *firm]
-    assert f"cover only {level_m3:,} m3 of its 2,000 m3" in found(checked, "batch_not_covered")[0].message
+    assert f"only {level_m3:,} m3 of its 2,000 m3" in found(checked, "batch_not_covered")[0].message
 
 
 def test_firm_batches_give_way_where_no_plan_has_them(site):

@@ -10,8 +10,10 @@ import pytest
 
 from sched_core import replay
 from sched_io.database import Database
+from sched_io.files.case_file import write_case
 from sched_io.settings import load_settings
 from tests.carry.test_joined import joined
+from tests.carry.test_slate import STOCKED
 from tests.flows.helpers import case_file, current_rows, run_statuses, sql, stalled
 from tests.samples import CASE_PATHS, sample
 
@@ -212,3 +214,17 @@ def test_the_sheet_plan_saved_as_it_is_shown_is_the_same_plan(offtake):
         csv.writer(file).writerows(map(shown, row) for row in openpyxl.load_workbook("plan.xlsx")["Plan"].values)
     assert "Nothing was edited" in offtake("publish", "plan.csv").out
     assert set(current_rows("winter")) == set(old)
+
+
+def test_batches_are_edited_in_the_workbook_and_made_firm(offtake):
+    write_case(STOCKED, "case.json")
+    offtake("import", "case.json")
+    offtake("run", "--at", "start")
+    offtake("export", "plan", "--out", "plan.xlsx")
+    book = openpyxl.load_workbook("plan.xlsx")
+    next(row for row in book["Batches"].iter_rows() if row[0].value == "P001")[2].value = 1700
+    book.save("edited.xlsx")
+    assert "Now firm: P001." in offtake("publish", "edited.xlsx", "--replan").out
+    assert "P002" in offtake("firm", "--through", "P002").out
+    assert "firm already" in offtake("firm", "--through", "P002").out
+    assert sql("SELECT batch, volume_m3 FROM injections ORDER BY pumping_order")[:2] == [("X", 1000), ("P001", 1700)]
