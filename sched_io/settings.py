@@ -44,6 +44,10 @@ class Settings(BaseModel):
     time_zone: str
     serve_host: str
     serve_port: int = Field(ge=0, le=65535)
+    desk_logins: str
+    desk_hosts: tuple[str, ...]
+    desk_proxy_header: str
+    desk_proxies: tuple[str, ...]
     alert_urls: tuple[SecretStr, ...]
     send_orders: bool
     alert_retry_delays_s: tuple[NonNegativeFloat, ...]
@@ -65,7 +69,9 @@ class Settings(BaseModel):
     workers: PositiveInt
     advice_time_limit_s: NonNegativeFloat
 
-    @field_validator("database_retry_delays_s", "alert_urls", "alert_retry_delays_s", mode="before")
+    @field_validator(
+        "database_retry_delays_s", "alert_urls", "alert_retry_delays_s", "desk_hosts", "desk_proxies", mode="before"
+    )
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):

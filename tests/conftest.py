@@ -15,6 +15,7 @@ from sched_io.database import Database
 from sched_io.service import planning
 from sched_run.quality import suites
 from tests.postgres import PostgresServer, find_binaries
+from tests.report.browser import OPEN
 
 
 @pytest.fixture(scope="session")
@@ -112,7 +113,7 @@ def searches():
 
 
 #: A test that uses one of these, directly or through another fixture, needs a server or a browser.
-_SERVER_FIXTURES = {"postgres", "shared_server", "tab"}
+_SERVER_FIXTURES = {"postgres", "shared_server", "tab", "desk_browser"}
 _TESTS_OF_MIGRATIONS = ("tests/database/test_schema.py", "tests/released/")
 _LONG_TESTS = re.findall(r"^[^#\n].*", (Path(__file__).parents[1] / "benchmarks/long_tests.txt").read_text(), re.M)
 
@@ -132,6 +133,16 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("browser"))
         if item.nodeid.startswith(_TESTS_OF_MIGRATIONS):
             item.add_marker("migrates")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(nextitem):
+    """One browser serves these two folders and no other: Playwright's event loop would confuse the flows' tests."""
+    try:
+        return (yield)
+    finally:
+        if nextitem is None or nextitem.path.parent.name not in ("report", "desk"):
+            OPEN.close()
 
 
 def pytest_configure():

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from flows.cli import approval, cases, desk, exports, inputs, runs, serve, status, terminal
+from flows.cli import approval, browser, cases, desk, exports, inputs, runs, serve, status, terminal
 from flows.cli.common import ExitStatus
 from sched_core import InputError, NoPlanError, OfftakeError
 
@@ -37,6 +37,8 @@ app.command()(inputs.rows)
 app.command()(inputs.check)
 app.command()(runs.run)
 app.command()(serve.serve)
+app.command()(browser.desk)
+app.command()(browser.login)
 app.command()(status.status)
 app.command()(exports.report)
 for _command in (

@@ -144,6 +144,10 @@ def _css_string(text: str) -> Markup:
     return Markup('"' + "".join(f"\\{ord(character):06x}" for character in text) + '"')
 
 
+FILTERS: dict[str, Any] = {"number": number, "counted": counted, "differences": differences, "topics": summary.topics}
+FILTERS |= {"css_string": _css_string, "worded": _worded, "fit": _fit}
+
+
 @cache
 def _templates() -> Environment:
     templates = Environment(
@@ -153,13 +157,5 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(
-        number=number,
-        counted=counted,
-        differences=differences,
-        css_string=_css_string,
-        topics=summary.topics,
-        worded=_worded,
-        fit=_fit,
-    )
+    templates.filters.update(FILTERS)
     return templates

@@ -1,7 +1,8 @@
 """The machine's own Chromium, driven by Playwright, and a ruler for what it draws."""
 
 import shutil
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from playwright.sync_api import sync_playwright
 
@@ -37,6 +38,16 @@ def chromium():
             yield browser
         finally:
             browser.close()
+
+
+OPEN = ExitStack()
+
+
+@cache
+def shared_browser():
+    """It stays open until ``OPEN`` is closed."""
+    OPEN.callback(shared_browser.cache_clear)
+    return OPEN.enter_context(chromium())
 
 
 def layout_faults(page):

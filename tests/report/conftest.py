@@ -1,14 +1,11 @@
 import os
-from contextlib import ExitStack
-from functools import cache
-from pathlib import Path
 
 import pytest
 
 from sched_io.report import write_report
 from tests.carry.sites import DailySite
 from tests.database.lines import Site
-from tests.report.browser import CHROMIUM, chromium
+from tests.report.browser import CHROMIUM, shared_browser
 
 
 def need(found, what):
@@ -16,30 +13,11 @@ def need(found, what):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{what} is not installed")
 
 
-_OPEN = ExitStack()
-
-
-@cache
-def _browser():
-    _OPEN.callback(_browser.cache_clear)
-    return _OPEN.enter_context(chromium())
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_teardown(nextitem):
-    """One browser serves this folder and no other: Playwright's event loop would confuse the flows' tests."""
-    try:
-        return (yield)
-    finally:
-        if nextitem is None or nextitem.path.parent != Path(__file__).parent:
-            _OPEN.close()
-
-
 @pytest.fixture(scope="module")
 def tab():
     """A browser tab, and a list of all the requests, console messages, errors and dialogs that come from it."""
     need(CHROMIUM, "chromium")
-    with _browser().new_page() as page:
+    with shared_browser().new_page() as page:
         noise = []
         page.on("request", lambda request: noise.append(request.url))
         page.on("console", lambda message: noise.append(message.text))

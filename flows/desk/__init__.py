@@ -1,0 +1,1 @@
+"""The scheduler's desk: pages on the same use cases as the commands. It never imports Prefect."""
