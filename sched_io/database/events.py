@@ -34,6 +34,7 @@ Action = Literal[
     "removed",
     "imported",
     "deleted",
+    "edited",
     "unpinned",
     "set",
     "fed",

@@ -32,7 +32,9 @@ def rehearse(connection: sa.Connection, edit: Edit, *, mend: bool) -> list[Table
         # A reading replaces only those of its own instant, and a historian's others would not fit into memory.
         named = (*given.rows(name), *edit.void.get(name, ()), *edit.deleted.get(name, ()))
         times = [at for row in named if isinstance(at := row.get("measured_at"), datetime)]
-        return read_rows(connection, TABLES[name], line, window=Window(min(times), max(times)) if times else None)
+        window = Window(min(times), max(times)) if times else None
+        # A feeder does not take the line's lock, so the rows themselves are held from the comparison to the write.
+        return read_rows(connection, TABLES[name], line, window=window, hold=mend and edit.in_place)
 
     return change_tables(stored, edit)
 
@@ -40,7 +42,10 @@ def rehearse(connection: sa.Connection, edit: Edit, *, mend: bool) -> list[Table
 def write(connection: sa.Connection, line: str, change: TableChange) -> None:
     """Put the new rows in the place of the old ones."""
     table = schema.inputs[change.table]
-    if change.old:
-        connection.execute(table.delete().where(table.c.id == sa.bindparam("old")), [{"old": n} for n in change.old])
-    if change.new:
-        connection.execute(table.insert(), [row | {"line": line} for row in change.new])
+    kept = min(len(change.old), len(change.new)) if change.in_place else 0
+    for key, row in zip(change.old[:kept], change.new, strict=False):
+        connection.execute(table.update().where(table.c.id == key).values(row))
+    if old := change.old[kept:]:
+        connection.execute(table.delete().where(table.c.id == sa.bindparam("old")), [{"old": n} for n in old])
+    if new := change.new[kept:]:
+        connection.execute(table.insert(), [row | {"line": line} for row in new])

@@ -73,12 +73,19 @@ def of_line(connection: sa.Connection, shape: Shape, line: str) -> sa.ColumnElem
 
 
 def read_rows(
-    connection: sa.Connection, table: Table, line: str, *, window: Window | None = None, most: int | None = None
+    connection: sa.Connection,
+    table: Table,
+    line: str,
+    *,
+    window: Window | None = None,
+    most: int | None = None,
+    hold: bool = False,
 ) -> dict[int, Row]:
     """A line's rows by id, in the order in which they were written. A cell that cannot be read is left as it is.
 
     A column that the table lacks is empty. If it has no ids, as before `make_writable`, the keys are negative.
-    ``window`` chooses among measurements, and ``most`` limits the number of rows.
+    ``window`` chooses among measurements, and ``most`` limits the number of rows. With ``hold``, nobody else can change
+    them until the transaction ends.
     """
     shape = shape_of(connection, table)
     if not shape.has_lines or (window and shape.problem):
@@ -89,6 +96,7 @@ def read_rows(
     labelled = (cell.label(f"cell_{n}") for n, cell in enumerate([place, *cells]))
     query: sa.Select[Any] = sa.select(*labelled).select_from(shape.source).where(of_line(connection, shape, line))
     query = narrowed(connection, shape, query, window) if window else query
+    query = query.with_for_update() if hold else query
     rows: Iterable[Sequence[Any]] = connection.execute(
         query.order_by(query.selected_columns[0].nulls_last()).limit(most)
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -130,6 +130,7 @@ class Database:
         act: Act | None = None,
         said: Mapping[str, Mapping[str, Any]] | None = None,
         base: Pulled | None = None,
+        vet: Callable[[list[TableChange]], object] = lambda changes: None,
     ) -> list[TableChange]:
         """Change a line's inputs: all that is asked or, on any error, nothing. The same again writes nothing.
 
@@ -145,6 +146,8 @@ class Database:
             The options to remember with it.
         base
             What the change rests on. It is `Overtaken` by news since, also by a feeder's in the tables that it gives.
+        vet
+            Is shown the changes while the line is locked, and raises to have nothing written.
 
         Returns
         -------
@@ -159,15 +162,15 @@ class Database:
                 if any(repr(now.rows(name)) != repr(base.snapshot.inputs.rows(name)) for name in edit.given.tables):
                     raise Overtaken(f"another system kept changing line {line}, so nothing was stored; try again")
             changes = importing.rehearse(connection, edit, mend=not dry_run)
+            vet(changes)
             if dry_run:
                 return changes
             line_settings.write_said(connection, line, said or {})
             real, back = [change for change in changes if change.details], removed_lines.c.line == line
             if (edit.whole_line and connection.execute(removed_lines.delete().where(back)).rowcount) or real:
                 detail = "; ".join(change.summary for change in real) or "back in service"
-                with events.editing(
-                    connection, line, act or Act(), "deleted" if edit.deleted else "imported", detail=detail
-                ):
+                action: events.Action = "edited" if edit.in_place else "deleted" if edit.deleted else "imported"
+                with events.editing(connection, line, act or Act(), action, detail=detail):
                     for change in real:
                         importing.write(connection, line, change)
                 health.note_lines(connection)

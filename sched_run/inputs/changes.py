@@ -35,6 +35,8 @@ class Edit:
     void: Mapping[str, Sequence[Row]] = field(default_factory=dict)  #: the stored rows with these rows' keys go
     deleted: Mapping[str, Sequence[Row]] = field(default_factory=dict)  #: and so does one equal row for each of these
     append: bool = False  #: the rows come behind those of an ordered table, of which none is touched
+    #: Only the deleted rows go. The first given row takes the place of the first of them, and so on.
+    in_place: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class TableChange:
     rows: tuple[Row, ...] = field(default=(), compare=False, repr=False)  #: those that stay, and then the new ones
     new: tuple[Row, ...] = field(default=(), compare=False, repr=False)
     old: tuple[int, ...] = field(default=(), compare=False, repr=False)  #: the keys of the rows that give way
+    in_place: bool = field(default=False, compare=False, repr=False)  #: the new rows have the old ones' places
 
     @property
     def removals(self) -> list[tuple[Row, str]]:
@@ -70,7 +73,7 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
     given, merge, whole_line = edit.given, edit.merge, edit.whole_line
     about = given.rows("lines") or list(stored("lines").values())
     zone = parse_zone(str(about[0]["time_zone"] or "")) or UTC
-    changes, rivals = [], {} if merge or whole_line else _of_the_other_kind(stored, given)
+    changes, rivals = [], {} if merge or whole_line or edit.in_place else _of_the_other_kind(stored, given)
     for name, table in TABLES.items():
         replace_all, merges = whole_line and not table.measured and not merge, merge and not table.measured
         if not (name in given.tables or replace_all or rivals.get(name) or name in edit.deleted):
@@ -78,6 +81,9 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
         present, rows = stored(name), given.rows(name)
         if edit.append:
             changes.append(_appended(table, list(present.values()), rows, zone))
+            continue
+        if edit.in_place:
+            changes.append(_in_place(table, present, edit.deleted.get(name, ()), rows, zone))
             continue
         gone = _named(table, present, edit.void.get(name, ()), edit.deleted.get(name, ())) | rivals.get(name, {})
         if merges and edit.replace_windows and name == "product_demands":
@@ -110,7 +116,12 @@ def change_tables(stored: Stored, edit: Edit) -> list[TableChange]:
 
 
 def changed(inputs: LineInputs, edit: Edit) -> LineInputs:
-    """The inputs as they are after an edit."""
+    """The inputs as they are after an edit. They may hold only some of the line's measurements."""
+    if edit.in_place:
+        held = {
+            n: [r for r in rows if not TABLES[n].measured or r in inputs.rows(n)] for n, rows in edit.deleted.items()
+        }
+        edit = replace(edit, deleted=held)
     changes = change_tables(lambda name: dict(enumerate(inputs.rows(name))), edit)
     return replace(inputs, tables={**inputs.tables, **{c.table: TABLES[c.table].frame(c.rows) for c in changes}})
 
@@ -122,6 +133,25 @@ def _appended(table: Table, present: Sequence[Row], rows: Sequence[Row], zone: t
     last = max(places, default=0) if len(places) == len(present) else None
     new = [row | {order: None if last is None else last + row[order]} for row in _storable(table, rows)]
     return replace(_compare(table, "no row", [], new, zone), rows=(*present, *new), new=tuple(new))
+
+
+def _in_place(
+    table: Table, present: dict[int, Row], deleted: Sequence[Row], rows: Sequence[Row], zone: tzinfo
+) -> TableChange:
+    """Refuse the change if a row that it rests on is no longer as it was, or one that it brings has come meanwhile."""
+    since = f"{table.name} has been changed since these rows were edited, so nothing was stored; edit them again"
+    try:
+        old = _named(table, present, (), deleted)
+    except InputError:
+        raise InputError(since) from None
+    new = _storable(table, rows)
+    brought = {_values(row, table.key) for row in new} - {_values(row, table.key) for row in old.values()}
+    if any(key not in old and _values(row, table.key) in brought for key, row in present.items()):
+        raise InputError(since)
+    successors = dict(zip(old, new, strict=False))
+    after = [successors.get(key, row) for key, row in present.items() if key in successors or key not in old]
+    change = _compare(table, "only the rows that it names", list(old.values()), new, zone)
+    return replace(change, rows=(*after, *new[len(old) :]), new=tuple(new), old=tuple(old), in_place=True)
 
 
 def _named(table: Table, present: dict[int, Row], void: Sequence[Row], deleted: Sequence[Row]) -> dict[int, Row]:

@@ -191,7 +191,8 @@ GROUP BY t.day, t.line, t.station, t.batch, t.product""",
         Field(
             "action",
             "`planned` (a run put its plan in force), `proposed`, `approved`, `rejected`, `published`, `withdrew`, "
-            "`removed`, `imported`, `deleted`, `unpinned`, `set`, or `fed`: another system changed input tables.",
+            "`removed`, `imported`, `deleted`, `edited`, `unpinned`, `set`, or `fed`: another system changed input "
+            "tables.",
         ),
         Field("run_id", "The run whose plan it is about."),
         Field("effective_at", "If it changed the plan in force: from when. Otherwise null."),
