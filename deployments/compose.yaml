@@ -1,10 +1,11 @@
-# PostgreSQL, Prefect's server and a worker. From this folder, with a password of letters and digits:
+# PostgreSQL, Prefect's server, a worker and the desk. From this folder, with a password of letters and digits:
 #
 #   export POSTGRES_PASSWORD=... OFFTAKE_TIME_ZONE=Asia/Shanghai
 #   docker compose up --build --detach
 #   docker compose exec worker offtake demo --today
+#   docker compose run --rm desk offtake login NAME    # the desk does not start until it has a login
 #
-# Prefect's UI is then at http://127.0.0.1:4200, and the database at 127.0.0.1:5432.
+# The desk is then at http://127.0.0.1:8400, Prefect's UI at http://127.0.0.1:4200, and the database at 127.0.0.1:5432.
 name: offtake
 
 x-offtake: &offtake
@@ -62,7 +63,7 @@ services:
         prefect work-pool create offtake --type process --overwrite
         && prefect --no-prompt deploy --all
         && exec prefect worker start --pool offtake
-    environment:
+    environment: &service
       PREFECT_API_URL: http://prefect:4200/api
       OFFTAKE_DATABASE_URL: postgresql+psycopg://offtake:${POSTGRES_PASSWORD}@postgres/offtake
       OFFTAKE_ALERT_URLS: ${OFFTAKE_ALERT_URLS:-}
@@ -73,10 +74,26 @@ services:
       prefect:
         condition: service_healthy
 
+  desk:
+    <<: *offtake
+    command: offtake desk --host 0.0.0.0
+    environment:
+      <<: *service
+      OFFTAKE_DESK_LOGINS: /home/offtake/logins/offtake.logins
+    ports:
+      - 127.0.0.1:8400:8400
+    volumes:
+      - reports:/home/offtake/reports
+      - logins:/home/offtake/logins
+    depends_on:
+      postgres:
+        condition: service_healthy
+
 configs:
   prefect-database:
     content: CREATE DATABASE prefect;
 
 volumes:
   database:
+  logins:
   reports:

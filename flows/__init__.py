@@ -1,4 +1,4 @@
-"""The ways in: Prefect flows and the `offtake` command."""
+"""The ways in: Prefect flows, the `offtake` command and the desk."""
 
 import os
 

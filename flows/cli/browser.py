@@ -30,11 +30,14 @@ def desk(
 
 def login(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it, list the logins.")] = None,
-    viewer: Annotated[bool, typer.Option("--viewer", help="May look, and change nothing.")] = False,
+    viewer: Annotated[
+        bool | None,
+        typer.Option("--viewer/--scheduler", help="A viewer changes nothing. Default: as before, or scheduler."),
+    ] = None,
     by_proxy: Annotated[bool, typer.Option("--by-proxy", help="No password: a trusted proxy gives the name.")] = False,
     remove: Annotated[bool, typer.Option("--remove", help="Delete the login.")] = False,
 ) -> None:
-    """Add a scheduler or a viewer to the desk, or give one a new password. It asks for that, or reads it from a pipe."""
+    """Add a login to the desk, or give one a new password. It asks for that, or reads it from a pipe."""
     from flows.desk.logins import new_login, read_logins, write_logins
     from sched_io.settings import load_settings
 
@@ -49,6 +52,7 @@ def login(
         if logins.pop(name, None) is None:
             raise InputError(f"{path} has no login {quote(name)}; offtake login lists them")
     else:
+        viewer = name in logins and logins[name].role == "viewer" if viewer is None else viewer
         logins[name] = new_login(name, "viewer" if viewer else "scheduler", None if by_proxy else _password())
     write_logins(path, logins)
     terminal.say(f"{name} is {'removed from' if remove else f'a {logins[name].role} in'} {path}.")

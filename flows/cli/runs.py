@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import shlex
+import shutil
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -117,6 +120,14 @@ def demo(
     )
     records = _run_flow(lambda: EXAMPLES, START, full)
     terminal.say(f"The database is {service.database.location}. BI tools read its bi_* views.")
+    program = (
+        "offtake"
+        if shutil.which("offtake")
+        else shlex.quote(os.path.relpath(Path(sys.executable).with_name("offtake")))
+    )
+    terminal.say(
+        f"To see and change the plans in a browser, start the desk and open the address that it prints:\n  {program} desk"
+    )
     raise _exit(records)
 
 

@@ -156,11 +156,11 @@ def _with_headers(response: Response) -> Response:
 @pages.route("/login", methods=["GET", "POST"])
 def log_in() -> ResponseReturnValue:
     """The form, and then the page that was asked for."""
-    name, problem = request.form.get("name", "").strip(), None
+    name, then, problem = request.form.get("name", "").strip(), request.args.get("then", ""), None
     if request.method == "POST":
-        if (problem := current_app.extensions["guards"].admit(name, request.form.get("password", ""))) is None:
-            then = request.args.get("then", "")
-            is_ours = then.startswith("/") and not then.startswith("//") and "\\" not in then and then.isprintable()
+        problem = current_app.extensions["guards"].admit(name, request.form.get("password", ""))
+        is_ours = then.startswith("/") and not then.startswith("//") and "\\" not in then and then.isprintable()
+        if problem is None:
             return redirect(then if is_ours else "/", 303)
     return render_template("login.html", name=name, problem=problem), 401 if problem else 200
 

@@ -29,6 +29,7 @@ Rates = tuple[InjectionRate, ...]
 _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
 _BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
 _ANY_GAIN = 0.05  #: of a mean interface
+_DOUBT = 0.5
 _SAME_SIZE = 0.1
 
 
@@ -200,10 +201,15 @@ class SlatePlanner:
 
     def _gains(self, walk: Walk, best: _Timed) -> bool:
         """Whether a slate is worth timing where the best misses nothing. To replace the one in force takes more."""
-        least = self.params.interface * (1.0 if best is self._kept else _ANY_GAIN)
+        least = self._worth_a_change if best is self._kept else _ANY_GAIN * self.params.interface
         within = self._money * (best.walk.cost - walk.cost) + best.walk.slate.later - walk.slate.later
         is_as_safe = walk.slate.risk < best.walk.slate.risk + self.params.interface
         return is_as_safe and min(within, best.walk.merit - walk.merit) > least
+
+    @property
+    def _worth_a_change(self) -> float:
+        """An interface, and a share of what the slate in force leaves for later, as that is only roughly known."""
+        return self.params.interface + _DOUBT * (self._kept.later if self._kept else 0.0)
 
     def _untried(self, walks: list[Walk]) -> Walk | None:
         """The first whose batches within the horizon are not as good as those of a slate that was timed."""
@@ -240,7 +246,7 @@ class SlatePlanner:
             return min(self._timed, key=lambda timed: timed.shortfall)
 
         def merit(timed: _Timed) -> float:
-            return self._money * timed.cost + timed.later - self.params.interface * (timed is self._kept)
+            return self._money * timed.cost + timed.later - self._worth_a_change * (timed is self._kept)
 
         near = [timed for timed in self._timed if timed.deviation_m3 <= least_m3 + self._same_m3]
         most = min(map(merit, near)) + _ANY_GAIN * self.params.interface

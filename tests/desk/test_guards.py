@@ -85,6 +85,8 @@ def test_schedulers_act_under_their_names_and_viewers_only_look(desk_service, ad
     assert client.post("/probe").text == "night shift"
     add_login("night shift", password="another password")
     assert client.get("/probe").status_code == 303
+    add_login("wall", password="another password")
+    assert read_logins(file)["wall"].role == "viewer"
     file.unlink()
     assert client.get("/probe").status_code == 303
 
