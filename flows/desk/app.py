@@ -17,6 +17,7 @@ from werkzeug.routing import BaseConverter
 
 from flows.desk import web
 from flows.desk.guards import Guards
+from flows.desk.jobs import jobs
 from sched_core import InputError, OfftakeError
 from sched_io.database.connection import DatabaseError
 from sched_io.files.source import MAX_FILE_BYTES
@@ -108,4 +109,8 @@ def serve(service: Service, host: str, port: int, on_ready: Callable[[str], obje
     port = getattr(server, "effective_port", port)
     app.config["SESSION_COOKIE_NAME"] = f"offtake-{port}"
     on_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
-    server.run()
+    jobs(app).warm()
+    try:
+        server.run()
+    finally:
+        jobs(app).close()

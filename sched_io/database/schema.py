@@ -161,3 +161,12 @@ alert_digests = sa.Table(
     Column("orders_run_id", sa.BigInteger),
     sa.Index("ix_alert_digests_pending", "line", "done_at"),
 )
+drafts = sa.Table(
+    "drafts",
+    metadata,
+    serial("draft_id"),
+    *_columns(Text, "line kind title actor document"),
+    Column("version", Integer, nullable=False),
+    Column("saved_at", Instant, nullable=False),
+    sqlite_autoincrement=True,  # or a page that is still open could take a new draft for a deleted one
+)

@@ -28,6 +28,7 @@ from sched_io.database import (
     snapshots,
 )
 from sched_io.database.connection import Connector, Taken
+from sched_io.database.drafts import Drafts
 from sched_io.database.events import Act, Overtaken
 from sched_io.database.handovers import Handover
 from sched_io.database.outbox import Drafter, Occasion, Outbox
@@ -73,7 +74,7 @@ class Database:
     def __init__(self, url: str) -> None:
         self._connector = Connector(url)
         self.location = self._connector.location
-        self.outbox = Outbox(self._connector)
+        self.outbox, self.drafts = Outbox(self._connector), Drafts(self._connector)
 
     def upgrade(self) -> None:
         """Create the schema, or bring it up to date. Cheap if it already is."""

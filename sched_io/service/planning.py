@@ -9,7 +9,7 @@ from sched_core import Batch, Case, InjectionRate, InputError, Offload, Plan, so
 from sched_io.database import Pulled
 from sched_io.expectations.folder import read_suites
 from sched_io.service.context import Service, Steps, directly
-from sched_io.service.watch import watched
+from sched_io.service.watch import should_stop, watched
 from sched_io.settings import Settings
 from sched_run import steps
 from sched_run.cures import with_cures
@@ -102,6 +102,7 @@ def solver(settings: Settings) -> Solver:
                 previous_rates=rates,
                 previous_injections=batches or None,
                 on_progress=on_progress,
+                should_stop=should_stop(),
             )
 
     return solve_case

@@ -12,6 +12,7 @@ Listener = Callable[[str, Progress | None], None]  #: a line, and its search's p
 # Prefect copies context variables into a task's thread. On a Dask worker they are unset, and nobody watches.
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _stop: ContextVar[Event | None] = ContextVar("stop", default=None)
+_enough: ContextVar[Event | None] = ContextVar("enough", default=None)
 
 
 @contextmanager
@@ -34,6 +35,21 @@ def stopping_searches() -> Iterator[None]:
     finally:
         stop.set()
         _stop.reset(token)
+
+
+@contextmanager
+def stopped_by(enough: Event) -> Iterator[None]:
+    """Once this is set, the searches started inside end with their best plan, and their run goes on with that."""
+    token = _enough.set(enough)
+    try:
+        yield
+    finally:
+        _enough.reset(token)
+
+
+def should_stop() -> Callable[[], bool] | None:
+    """What a search asks, from any of its threads. None if nobody can stop it with its plan."""
+    return enough.is_set if (enough := _enough.get()) else None
 
 
 @contextmanager
