@@ -125,9 +125,7 @@ def demo(
         if shutil.which("offtake")
         else shlex.quote(os.path.relpath(Path(sys.executable).with_name("offtake")))
     )
-    terminal.say(
-        f"To see and change the plans in a browser, start the desk and open the address that it prints:\n  {program} desk"
-    )
+    terminal.say(f"To see and change the plans in a browser, start the desk and open its address:\n  {program} desk")
     raise _exit(records)
 
 

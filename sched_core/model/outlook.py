@@ -76,6 +76,8 @@ class Outlook:
         self.horizon, self.end = self.clock_at(np.array([case.horizon_h, case.horizon_h + ahead_h])).tolist()
         #: by when all of that has arrived; no tank needs any more after it
         self.last = min(self.end + float(np.diff(line.position) @ (1 / self.share)) / self.even, self.points[-3])
+        #: the largest batch that matters
+        self.widest = min(float(self.most.max()), max(self.end, float(self.least.max())))
         self._read_tanks(Tanks(self.far))
         self._read_deadlines()
 

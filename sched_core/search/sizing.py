@@ -58,12 +58,14 @@ class Sizing:
         cell = np.arange(len(at)), product, (at / outlook.step).astype(int).clip(0, len(outlook.points) - 1)
         room = np.minimum(outlook.room.value[cell], outlook.opened.value[cell])
         room = (room - slate.totals(len(outlook.products))[:, product]).clip(0)
-        wanted = room[1:] * outlook.takes[1:, product]
+        wanted = room[1:-1] * outlook.takes[1:-1, product]
         if size is None:
-            size = float(
-                np.clip(_FIRST_FILL * min(wanted.sum(), room[0]), outlook.least[product], outlook.most[product])
+            size = min(
+                _FIRST_FILL * min(wanted.sum() + room[-1], room[0]),
+                outlook.end - slate.begins[-1] + outlook.line.position[-1],
             )
-        drawn = wanted[:-1] * min(1.0, size / max(wanted.sum(), TINY))
+            size = float(np.clip(size, outlook.least[product], outlook.most[product]))
+        drawn = wanted * min(1.0, size / max(wanted.sum() + room[-1] * (room[-1] < FAR / 2), TINY))
         drawn = np.minimum(drawn * min(1.0, _MOST_DRAWN * size / max(drawn.sum(), TINY)), outlook.top_rate[1:-1] * size)
         ends = np.array([0.0, size])
         return slate.then(Slate(np.array([product]), ends, ends / outlook.even, drawn[:, None]), 0)
@@ -111,7 +113,7 @@ class Sizing:
         return replace(passing.moved(change), risk=risk, later=after)
 
     def _bounds(self, passing: Passing, since: int, kept: int, reach: float) -> tuple[Floats, Floats]:
-        slate, firm, far = passing.slate, len(self.firm), reach * self.outlook.most.max()
+        slate, firm, far = passing.slate, len(self.firm), reach * self.outlook.widest
         number, size = np.arange(len(slate.head)), passing.size[1:-1, :firm]
         least, most = np.zeros(slate.drawn.shape), FAR * self.outlook.takes[1:-1, slate.product]
         given = np.minimum(self._given, _MOST_DRAWN * size)
@@ -128,7 +130,7 @@ class Sizing:
         stays = _RESIZED * (every < self.in_common(slate))
         yield Term(passing.injected(), stays, stays, np.resize(self.proposed.piped[0], len(slate)))
         if worth is not None:
-            yield Term(passing.going_in(len(slate)), under=worth.mean() / 2, level=outlook.end)
+            yield Term(passing.going_in(len(slate)), under=max(worth.mean() / 2, _UNEVEN), level=outlook.end)
             usual, firm = np.minimum(outlook.usual[slate.product], outlook.end), len(self.firm)
             least = self.firm.head[-1] + _LEAST_PROGRESS * usual[max(firm, self.in_common(slate)) :].sum()
             yield Term(Linear(slate.head[-1:]).depends(np.array([0]), every[-1:] + 1, 1.0), under=1.0, level=least)

@@ -172,7 +172,7 @@ class SlateAnts:
         for reach in reaches:
             slate = self._step(slate, since, reach, None)
         rounded = self.sizing.rounded(slate)
-        reach = 2 * np.abs(rounded.head - slate.head).max() / self.outlook.most.max()
+        reach = 2 * np.abs(rounded.head - slate.head).max() / self.outlook.widest
         if reach > 4 * _LAST_REACH:  # what a long step promises is not yet so
             rounded = self._step(rounded, since, reach, None, sized=True)
         walk = self._judged(self._step(rounded, since, _LAST_REACH, None, sized=True), finished=True)
@@ -188,8 +188,10 @@ class SlateAnts:
         best = min(self.finished.values(), key=_score, default=None)
         if best and self.is_spent(best):
             return None
-        if self.sizing.foresee((best or self._walked(choices, rng, 1)).slate):
+        if self.sizing.foresee((first := best or self._walked(choices, rng, 1)).slate):
             self._walks.clear()
+        if self._effort.must_stop():
+            return first
         if best and len(best.slate) - len(self._start) <= _SHORT:  # so that it comes to try every order
             self._params = replace(self._params, band=2 * self._params.band, tried=self._params.tried + 1)
         is_rugged = self.outlook.is_coarse or bool(self.outlook.case.product_demands and best and self._misses(best))
@@ -258,6 +260,8 @@ class SlateAnts:
         for product in edit.part:
             new = self.sizing.extended(new, product)
         new = new.then(position.slate, edit.end)
+        if edit.end == len(position.slate) and not edit.part and start > max(len(self.sizing.firm), self._kept):
+            new = self.sizing.extended(new.first(start - 1), edit.order[-1])  # it has to go on for those that are gone
         walk = self._judged(self._step(new, start - self._window, 1.0, None), finished=True)
         if walk.score > position.score + self._params.interface:
             self._rejected.add(edit.order)

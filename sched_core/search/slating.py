@@ -38,7 +38,7 @@ def has_a_slate_to_choose(case: Case) -> bool:
     looks_ahead = bool(case.batch_sizes and (case.tank_wants or case.has_end_tanks)) and not isinstance(
         case, FrozenCase
     )
-    return looks_ahead or chooses_batches(case)
+    return (looks_ahead and any(rate for _, _, rate in case.rate_periods)) or chooses_batches(case)
 
 
 @dataclass

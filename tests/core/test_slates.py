@@ -239,3 +239,25 @@ def test_a_shortage_that_no_slate_avoids_does_not_fill_the_line_with_small_batch
     plan = chosen(replace(case, batch_sizes=tuple(size for size in case.batch_sizes if size.product != "jet A-1")))
     assert plan.total_deviation_m3 <= 1.01 * plan.lower_bound_m3
     assert plan.cost <= known_costs()["slate-week"]
+
+
+@pytest.mark.parametrize(
+    ("change", "cost"),
+    [
+        ({"batch_sizes": tuple(replace(size, max_m3=1e9) for size in OPEN.batch_sizes)}, 1300),
+        ({"batch_sizes": tuple(replace(size, min_m3=0) for size in OPEN.batch_sizes), "batch_step_m3": None}, 1300),
+        ({"batch_step_m3": 158.987}, 1300),
+        ({"injections": (), "injection_rates": (InjectionRate(0, None, 50, 100),)}, 1300),
+        ({"batch_sizes": tuple(replace(size, min_m3=2000, max_m3=2000) for size in OPEN.batch_sizes)}, 1700),
+    ],
+)
+def test_a_depot_gets_its_jet_behind_the_fewest_interfaces(change, cost):
+    plan = chosen(replace(OPEN, product_demands=(ProductDemand("A", "jet", 500),), **change))
+    assert (plan.total_deviation_m3, plan.cost) == pytest.approx((0, cost), abs=1e-3)
+
+
+def test_a_line_that_stands_throughout_adds_nothing():
+    case = replace(
+        OPEN, injections=(), injection_rates=(InjectionRate(0, 0),), tanks=(Tank("A", "jet", 900, 500, 10, 0),)
+    )
+    assert (chosen(case).injections, chosen(case).total_deviation_m3) == ((), pytest.approx(100))
