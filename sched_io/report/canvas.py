@@ -6,7 +6,7 @@ shared between threads; and a month of twelve stations takes a fraction of a sec
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal, NamedTuple
@@ -23,6 +23,7 @@ LINE_PX = 15  #: leaves room for Chinese fonts, which are taller than Latin ones
 
 Anchor = Literal["start", "middle", "end"]
 Point = tuple[float, float]
+Facts = Mapping[str, str | float]  #: what a shape stands for, as data attributes for a page's script
 
 
 class Box(NamedTuple):
@@ -72,9 +73,15 @@ def round_steps(highest: float, lowest: float = 0.0, most: int = 6) -> list[floa
 
 
 class Canvas:
-    """Shapes are drawn in the order given, labels above them all. ``style`` names classes of report.css."""
+    """Shapes are drawn in the order given, labels above them all. ``style`` names classes of report.css.
 
-    def __init__(self, height_px: float, description: str, width_px: int = WIDTH_PX) -> None:
+    Only a picture that is given ``facts`` of its own keeps those of its shapes.
+    """
+
+    def __init__(
+        self, height_px: float, description: str, width_px: int = WIDTH_PX, facts: Facts | None = None
+    ) -> None:
+        self._keeps_facts = facts is not None
         self._frame = Box(0, 0, width_px, height_px)
         self._root = Element(
             "svg",
@@ -83,25 +90,31 @@ class Canvas:
                 "viewBox": f"0 0 {width_px} {height_px:.0f}",
                 "role": "img",
                 "aria-label": description,
+                **self._data(facts),
             },
         )
         self._shapes = SubElement(self._root, "g")
         self._labels = SubElement(self._root, "g", {"font-size": str(TEXT_PX)})
         self._taken: list[Box] = []
 
-    def rectangle(self, box: Box, style: str, tip: str = "") -> None:
+    def _data(self, facts: Facts | None) -> dict[str, str]:
+        return {f"data-{name}": str(fact) for name, fact in facts.items()} if facts and self._keeps_facts else {}
+
+    def rectangle(self, box: Box, style: str, tip: str = "", facts: Facts | None = None) -> None:
         """Draw a rectangle. ``tip`` is shown under the pointer."""
         sizes = {"x": box.left, "y": box.top, "width": box.right - box.left, "height": box.bottom - box.top}
-        _add(self._shapes, "rect", style, {name: f"{size:.1f}" for name, size in sizes.items()}, tip)
+        _add(
+            self._shapes, "rect", style, {name: f"{size:.1f}" for name, size in sizes.items()} | self._data(facts), tip
+        )
 
-    def path(self, points: Iterable[Point], style: str, tip: str = "") -> None:
+    def path(self, points: Iterable[Point], style: str, tip: str = "", facts: Facts | None = None) -> None:
         """Join points by straight lines. The style says whether that is a line or an area."""
         corners = [corner for corner, _ in groupby(f"{x:.1f},{y:.1f}" for x, y in points)]
-        _add(self._shapes, "polyline", style, {"points": " ".join(corners)}, tip)
+        _add(self._shapes, "polyline", style, {"points": " ".join(corners)} | self._data(facts), tip)
 
-    def bar(self, box: Box, look: Look, style: str, tip: str) -> None:
+    def bar(self, box: Box, look: Look, style: str, tip: str, facts: Facts | None = None) -> None:
         """Draw a rectangle in a product's colour and texture."""
-        self.rectangle(box, f"bar {style} {look.style}", tip)
+        self.rectangle(box, f"bar {style} {look.style}", tip, facts)
         if strokes := look.hatching(*box):
             _add(self._shapes, "path", f"texture {look.style}", {"d": strokes})
 

@@ -7,10 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sched_core import Case, Station
-from sched_io.report.canvas import LINE_PX, TEXT_PX, Box, Canvas, Point, Scale
+from sched_io.report.canvas import LINE_PX, TEXT_PX, Box, Canvas, Facts, Point, Scale
 from sched_io.report.lettering import number, width_px, wrap
 from sched_io.report.scene import Scene
-from sched_io.report.timeline import AXIS_PX, NAME_PX, Panel, band, cut, draw_grid, draw_time_axis, margin_px, periods
+from sched_io.report.timeline import (
+    AXIS_PX,
+    NAME_PX,
+    Frame,
+    Panel,
+    band,
+    cut,
+    draw_grid,
+    draw_time_axis,
+    margin_px,
+    periods,
+)
 from sched_io.tank_figures import MISSES
 from sched_run.results import DemandOutcome
 
@@ -33,14 +44,23 @@ class Diagram:
     stretched: bool  #: whether a short segment is drawn longer than it is
 
 
-def diagram(scene: Scene) -> Diagram:
+def diagram(scene: Scene, frame: Frame | None = None) -> Diagram:
     """Draw the span, or else the whole plan with a week or so to a panel."""
-    layout = _Layout(scene)
+    layout = _Layout(scene, frame)
     panels = [
         Panel(scene.clock.span(*period), _Drawing(scene, layout, *period).draw().markup())
         for period in ([scene.span] if scene.span else periods(scene.drawn_h))
     ]
     return Diagram(panels, layout.offload_m3h, layout.injection_m3h, layout.stretched)
+
+
+def least_left_px(scene: Scene) -> float:
+    """The room that the stations' names and the linefill take, left of the time axis."""
+    return _Layout(scene, None).plot.left
+
+
+def _facts(station: str, batch: str, start_h: float, end_h: float, rate_m3h: float) -> Facts:
+    return {"station": station, "batch": batch, "start-h": start_h, "end-h": end_h, "rate-m3h": rate_m3h}
 
 
 def _distances(case: Case) -> tuple[list[float], str]:
@@ -54,8 +74,8 @@ def _distances(case: Case) -> tuple[list[float], str]:
 class _Layout:
     """The measures that all panels share."""
 
-    def __init__(self, scene: Scene) -> None:
-        case = scene.case
+    def __init__(self, scene: Scene, frame: Frame | None) -> None:
+        case, self.frame = scene.case, frame
         distances, unit = _distances(case)
         places = [f"{number(distance, whole_from=1000)} {unit}" for distance in distances]
         self.margin_px = margin_px([*places, *(station.name for station in case.stations)])
@@ -69,6 +89,9 @@ class _Layout:
         self.stations_y = list(accumulate(np.maximum(lengths, needed)[::-1].tolist(), initial=_TOP_PX))[::-1]
         self.stations_m3 = [station.position_m3 for station in case.stations]
         self.plot = Box(self.margin_px + _LINEFILL_PX + 15, _TOP_PX, _WIDTH_PX - 18, self.stations_y[0])
+        if frame:
+            self.margin_px += frame.hours.low_px - self.plot.left
+            self.plot = self.plot._replace(left=frame.hours.low_px, right=frame.hours.high_px)
         self.axis_y = self.plot.bottom + _INJECTION_PX + LINE_PX + 8
         self.offload_m3h = max((row.rate_m3h for row in scene.plan.offloads), default=0.0)
         self.injection_m3h = max(rate_m3h for _, _, rate_m3h in case.rate_periods)
@@ -85,7 +108,8 @@ class _Drawing:
         self.scene, self.layout, self.plot = scene, layout, layout.plot
         self.hours = Scale(from_h, to_h, self.plot.left, self.plot.right)
         described = f"Batch transportation diagram, {scene.clock.span(from_h, to_h)}"
-        self.canvas = Canvas(layout.axis_y + AXIS_PX, described, _WIDTH_PX)
+        width_px, facts = (layout.frame.width_px, layout.frame.facts) if layout.frame else (_WIDTH_PX, None)
+        self.canvas = Canvas(layout.axis_y + AXIS_PX, described, width_px, facts)
         self.depots = list(zip(scene.case.stations, layout.stations_y, strict=True))[1:-1]
         terminal = scene.passages[scene.case.stations[-1].name]
         gone = {batch for batch, (_, left_h) in terminal.items() if left_h <= from_h}
@@ -145,7 +169,9 @@ class _Drawing:
     def _stations(self) -> None:
         layout = self.layout
         for station, y, lines in zip(self.scene.case.stations, layout.stations_y, layout.captions, strict=True):
-            self.canvas.path([(layout.margin_px + 4, y), (self.plot.right, y)], "station")
+            self.canvas.path(
+                [(layout.margin_px + 4, y), (self.plot.right, y)], "station", facts={"station": station.name}
+            )
             self.canvas.caption(layout.margin_px, y, lines, "end", station.name)
 
     def _linefill(self) -> None:
@@ -170,7 +196,8 @@ class _Drawing:
                 bottom = top + _INJECTION_PX * rate_m3h / self.layout.injection_m3h
                 if box := band(self.hours, from_h, to_h, top, bottom):
                     tip = f"Inject {scene.named(batch)} at {number(rate_m3h)} m³/h, {scene.clock.span(from_h, to_h)}"
-                    self.canvas.bar(box, scene.look_of(batch), "injection", tip)
+                    facts = _facts(scene.case.stations[0].name, batch, from_h, to_h, rate_m3h)
+                    self.canvas.bar(box, scene.look_of(batch), "injection", tip, facts)
             if scene.is_proposed(batch):
                 frame = whole._replace(bottom=top + _INJECTION_PX + LINE_PX + 4)
                 self.canvas.rectangle(frame, "proposal", f"{scene.named(batch)} is proposed, and may still change")
@@ -181,7 +208,8 @@ class _Drawing:
 
     def _offloads(self, station: Station, y: float) -> None:
         scene = self.scene
-        for batch in self.fronts:
+        # An illegal plan may draw a batch that is not in the line.
+        for batch in scene.case.product_of if self.layout.frame else self.fronts:
             for row in scene.operations.get((station.name, batch), ()):
                 half = max(0.75, _OFFLOAD_PX / 2 * row.rate_m3h / (self.layout.offload_m3h or 1))
                 if box := band(self.hours, row.start_h, row.end_h, y - half, y + half):
@@ -189,7 +217,8 @@ class _Drawing:
                         f"{station.name} takes {number(row.volume_m3)} m³ of {scene.named(batch)} "
                         f"at {number(row.rate_m3h)} m³/h, {scene.clock.span(row.start_h, row.end_h)}"
                     )
-                    self.canvas.bar(box, scene.look_of(batch), "offload", tip)
+                    facts = _facts(station.name, batch, row.start_h, row.end_h, row.rate_m3h)
+                    self.canvas.bar(box, scene.look_of(batch), "offload", tip, facts)
                     self.canvas.reserve(box)
 
     def _margins(self, station: Station, y: float) -> None:

@@ -12,11 +12,12 @@ from sched_core.replay.tracking import max_flow_m3h
 from sched_io.report.canvas import LINE_PX, TEXT_PX, WIDTH_PX, Box, Canvas, Point, Scale
 from sched_io.report.lettering import number, width_px, wrap
 from sched_io.report.scene import Scene
-from sched_io.report.timeline import AXIS_PX, NAME_PX, Panel, cut, draw_grid, draw_time_axis, margin_px, periods
+from sched_io.report.timeline import AXIS_PX, NAME_PX, Frame, Panel, cut, draw_grid, draw_time_axis, margin_px, periods
 
 _PAGE_PX = 560  # what the strips of one panel may take
 _MOST_STRIPS = 13
 _TALLEST_PX = 104
+_ON_SCREEN_PX = 66  # holds four notes
 _GAP_PX = 8
 
 
@@ -111,22 +112,38 @@ def _segment(scene: Scene, index: int) -> Strip:
     return Strip((segment.from_station, f"to {segment.to_station}"), top or 1, curves, notes)
 
 
+def margins_px(strips: Sequence[Strip]) -> tuple[float, float, float]:
+    """The room for the names, for all that is left of the time axis, and for the notes right of it."""
+    names_px = margin_px(name for strip in strips for name in strip.names)
+    left_px = names_px + 16 + max(width_px(number(strip.top), TEXT_PX) for strip in strips)
+    return names_px, left_px, 12 + max(width_px(text, TEXT_PX) for strip in strips for text, _ in strip.notes)
+
+
 def panels(
-    scene: Scene, strips: list[Strip], description: str, spans: list[tuple[float, float]], most: int = _MOST_STRIPS
+    scene: Scene,
+    strips: list[Strip],
+    description: str,
+    spans: list[tuple[float, float]],
+    most: int = _MOST_STRIPS,
+    frame: Frame | None = None,
 ) -> list[Panel]:
     """Draw strips one under another, with a panel for each span of hours and each page of at most so many."""
     if not strips:
         return []
-    names_px = margin_px(name for strip in strips for name in strip.names)
-    left = names_px + 16 + max(width_px(number(strip.top), TEXT_PX) for strip in strips)
-    right = WIDTH_PX - 12 - max(width_px(text, TEXT_PX) for strip in strips for text, _ in strip.notes)
+    names_px, left, notes_px = margins_px(strips)
+    whole_px, right, tallest_px, facts = WIDTH_PX, WIDTH_PX - notes_px, _TALLEST_PX, None
+    if frame:
+        names_px, left, right = names_px + frame.hours.low_px - left, frame.hours.low_px, frame.hours.high_px
+        whole_px, tallest_px, facts = frame.width_px, _ON_SCREEN_PX, frame.facts
     size = math.ceil(len(strips) / math.ceil(len(strips) / most))
-    pitch = min(_TALLEST_PX, _PAGE_PX / size)
+    pitch = min(tallest_px, _PAGE_PX / size)
     found = []
     for period in spans:
         for first in range(0, len(strips), size):
             page = strips[first : first + size]
-            canvas = Canvas(len(page) * pitch + 2 + AXIS_PX, f"{description}, {scene.clock.span(*period)}")
+            canvas = Canvas(
+                len(page) * pitch + 2 + AXIS_PX, f"{description}, {scene.clock.span(*period)}", whole_px, facts
+            )
             hours = Scale(*period, left, right)
             for n, strip in enumerate(page):
                 box = Box(left, n * pitch + _GAP_PX, right, (n + 1) * pitch)

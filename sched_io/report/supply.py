@@ -21,6 +21,12 @@ class Stock:
         """As the case has it."""
         return self.course.tank
 
+    @property
+    def spills(self) -> bool:
+        """Whether the line overfills it, as only an illegal plan does."""
+        over_m3 = -self.course.room_m3 - max(0.0, self.tank.level_m3 - self.tank.capacity_m3)
+        return "overflow" not in self.misses and over_m3 > 1.0
+
     def missed_m3(self, kind: str) -> float:
         """By how much it misses its level, its closing stock or its capacity, unless that is only rounding."""
         return abs(self.misses[kind].deviation_m3) if kind in self.misses else 0.0

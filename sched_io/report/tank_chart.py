@@ -10,7 +10,7 @@ from sched_io.report.lettering import number
 from sched_io.report.scene import Scene
 from sched_io.report.strips import Curve, Mark, Strip, panels
 from sched_io.report.supply import Stock
-from sched_io.report.timeline import WEEK_H, Panel, periods
+from sched_io.report.timeline import WEEK_H, Frame, Panel, periods
 from sched_io.tank_figures import days_of_cover
 from sched_run.results import Measured
 
@@ -34,10 +34,20 @@ def gauges(scene: Scene, measured: Sequence[Measured]) -> dict[tuple[str, str], 
 
 def tank_chart(scene: Scene, gauged: dict[tuple[str, str], Point]) -> list[Panel]:
     """Draw each tank that is shown, in line order, from the earliest of the gauges on."""
-    strips = [_strip(scene, one, gauged.get((one.tank.station, one.tank.product))) for one in supply.tanks(scene)]
+    strips = tank_strips(scene, supply.tanks(scene), gauged)
     (_, to_h), *later = periods(scene.case.horizon_h, 3 * WEEK_H)
     from_h = min([0.0, *(hour for hour, _ in gauged.values())])
     return panels(scene, strips, "Level in each tank", [(from_h, to_h), *later], _MOST_STRIPS)
+
+
+def framed_tanks(scene: Scene, strips: list[Strip], frame: Frame) -> list[Panel]:
+    """Draw some tanks on a time axis that other pictures share."""
+    return panels(scene, strips, "Level in each tank", [scene.hours], _MOST_STRIPS, frame)
+
+
+def tank_strips(scene: Scene, stocks: Sequence[Stock], gauged: dict[tuple[str, str], Point]) -> list[Strip]:
+    """A strip for each of these tanks."""
+    return [_strip(scene, one, gauged.get((one.tank.station, one.tank.product))) for one in stocks]
 
 
 def _strip(scene: Scene, stock: Stock, gauge: Point | None) -> Strip:
@@ -45,7 +55,7 @@ def _strip(scene: Scene, stock: Stock, gauge: Point | None) -> Strip:
     curves = [Curve(levels, "settling", filled_to=0)] if tank.settle_h else []
     curves.append(Curve(ready, f"tint {scene.looks[tank.product].style}", filled_to=0))
     curves.append(Curve([(0, tank.capacity_m3), (horizon_h, tank.capacity_m3)], "maximum"))
-    if "overflow" in stock.misses:
+    if "overflow" in stock.misses or stock.spills:
         curves.append(Curve(_beyond(levels, tank.capacity_m3, max), "lack", tank.capacity_m3))
     if (keep_m3 := tank.keep_above_m3) is not None:
         curves.append(Curve(_beyond(ready, keep_m3, min), "lack", keep_m3))
@@ -73,6 +83,7 @@ def _notes(scene: Scene, stock: Stock) -> list[tuple[str, str]]:
     keep = "" if tank.keep_above_m3 is None else f", keep {number(tank.keep_above_m3)}"
     notes = [(f"capacity {number(tank.capacity_m3)}{keep}", "quiet")]
     notes += [missed("overflow", "over")] if "overflow" in stock.misses else []
+    notes += [(f"{number(-course.room_m3)} over", "miss")] if stock.spills else []
     hour, lowest_m3 = min(course.levels, key=lambda corner: corner[1])
     if "stock" in stock.misses:
         notes.append(missed("stock", "under"))

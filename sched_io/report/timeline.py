@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from markupsafe import Markup
 
-from sched_io.report.canvas import LINE_PX, TEXT_PX, Box, Canvas, Point, Scale
+from sched_io.report.canvas import LINE_PX, TEXT_PX, Box, Canvas, Facts, Point, Scale
 from sched_io.report.lettering import width_px
 from sched_io.report.scene import Scene
 
@@ -26,6 +26,20 @@ class Panel:
 
     caption: str
     picture: Markup
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The width and the time axis that several pictures on a screen share."""
+
+    width_px: int
+    hours: Scale
+
+    @property
+    def facts(self) -> Facts:
+        """What a script needs to turn a place in the picture into an hour."""
+        hours = self.hours
+        return {"from-h": hours.low, "to-h": hours.high, "left": hours.low_px, "right": hours.high_px}
 
 
 def periods(horizon_h: float, longest_h: float = WEEK_H) -> list[tuple[float, float]]:
