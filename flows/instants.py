@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,11 +13,12 @@ from zoneinfo import ZoneInfo
 from tzlocal import get_localzone_name
 
 from sched_core import InputError
-from sched_core.case.times import parse_zone
+from sched_core.case.times import hours_between, parse_zone, show
 from sched_core.case.wording import quote
 
 if TYPE_CHECKING:
     from sched_io.database import Database
+    from sched_run.results import RunRecord
 
 NOW = "now"
 START = "start"
@@ -51,6 +53,32 @@ def _instant(database: Database, line: str, at: str) -> datetime:
         # A line without a usable start is blocked at any instant, and validation says why.
         return start if isinstance(start, datetime) else _parse(pin(NOW))
     return on_the_step(instant_in(at, parse_zone(row.get("time_zone")) or UTC, "--at"), row)
+
+
+def hour_in(record: RunRecord, text: str | None, now: datetime | None = None) -> float:
+    """The hour of a run that --from means. Its start is the run's own."""
+    text = (text or "").strip() or NOW
+    if text.lower() == NOW:
+        text = now.isoformat(timespec="seconds") if now else pin(NOW)
+    return 0.0 if text.lower() == START else hours_between(record.as_of, instant_in(text, record.zone, "--from"))
+
+
+def span_of(
+    record: RunRecord, since: str | None, hours: float | None, now: datetime | None = None
+) -> tuple[float, float]:
+    """The hours of the plan that --from and --hours mean."""
+    assert record.case is not None
+    if hours is not None and not 1 / 60 <= hours < math.inf:
+        raise InputError(f"--hours: {hours:g} is no span; give a number of hours above 0, such as 12")
+    from_h, horizon_h = hour_in(record, since, now), record.case.horizon_h
+    span = max(0.0, from_h), min(horizon_h, from_h + (hours or math.inf))
+    if span[1] - span[0] < 1 / 61:
+        first, start, end = (show(record.local_time(hour), record.zone) for hour in (from_h, 0, horizon_h))
+        raise InputError(
+            f"--from: {first} is outside {'the current' if record.is_current else 'this'} plan, which runs from "
+            f"{start} to {end}; give a time within it"
+        )
+    return span
 
 
 def instant_in(text: str, zone: tzinfo, option: str) -> datetime:

@@ -1,6 +1,5 @@
 """The commands that write what the database holds to a file."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from flows.cli import terminal, views
 from flows.cli.common import At, OneLine, current_run, open_database, open_service, suffix_of, the_line
 from sched_core import Case, InputError
-from sched_core.case.times import hours_between, show
+from sched_core.case.times import show
 from sched_io.files import write_case
 from sched_run.results import RunRecord
 
@@ -33,38 +32,15 @@ def report(
     hours: Annotated[float | None, typer.Option(metavar="N", help="Only so many hours, such as a shift.")] = None,
 ) -> None:
     """Write the current plan as one HTML page, to read and to print."""
+    from flows.instants import span_of
     from sched_io.report import write_report
 
     suffix_of(out, ".html", ".htm")
     record = current_run(open_database(), line)
     write_report(
-        record, out, station=station, span=None if (since, hours) == (None, None) else _span(record, since, hours)
+        record, out, station=station, span=None if (since, hours) == (None, None) else span_of(record, since, hours)
     )
     _wrote("report", record, out, station)
-
-
-def _span(record: RunRecord, since: str | None, hours: float | None) -> tuple[float, float]:
-    """The hours of the plan that --from and --hours mean."""
-    from flows.instants import NOW, START, instant_in, pin
-
-    assert record.case is not None
-    if hours is not None and not 1 / 60 <= hours < math.inf:
-        raise InputError(f"--hours: {hours:g} is no span; give a number of hours above 0, such as 12")
-    text = (since or NOW).strip()
-    first = (
-        record.as_of
-        if text.lower() == START
-        else instant_in(pin(NOW) if text.lower() == NOW else text, record.zone, "--from")
-    )
-    from_h, horizon_h = hours_between(record.as_of, first), record.case.horizon_h
-    span = max(0.0, from_h), min(horizon_h, from_h + (hours or math.inf))
-    if span[1] - span[0] < 1 / 61:
-        start, end = (show(record.local_time(hour), record.zone) for hour in (0, horizon_h))
-        raise InputError(
-            f"--from: {show(first, record.zone)} is outside the current plan, which runs from {start} to {end}; "
-            "give a time within it"
-        )
-    return span
 
 
 def export_plan(
@@ -73,11 +49,11 @@ def export_plan(
     station: Station = None,
 ) -> None:
     """Write the current plan. A workbook has a sheet for each station."""
-    from sched_io.report.export import write_plan_csv, write_plan_json, write_plan_workbook
+    from sched_io.report.export import PLAN_WRITERS
 
-    suffix = suffix_of(out, ".json", ".csv", ".xlsx")
+    suffix = suffix_of(out, *PLAN_WRITERS)
     record = current_run(open_database(), line)
-    {".json": write_plan_json, ".csv": write_plan_csv, ".xlsx": write_plan_workbook}[suffix](record, out, station)
+    PLAN_WRITERS[suffix](record, out, station)
     _wrote("plan", record, out, station)
 
 
@@ -125,12 +101,9 @@ def _case_to_solve(line: str | None, at: str | None) -> Case:
     service = open_service()
     [(line, as_of)] = instants_of(service.database, [the_line(service.database, line)], at).items()
     with terminal.waiting("Checking"):
-        from sched_io.service import planning
+        from sched_io.service.exporting import case_to_solve
 
-        checked = planning.check(service, line, as_of)
-    if checked.case is None:
-        causes = (finding.message for finding in checked.findings if finding.severity == "blocking")
-        raise InputError("\n".join(["A run would be blocked, so there is no case to export.", *causes]))
-    if set_aside := [finding for finding in checked.findings if finding.severity == "error"]:
+        case, set_aside = case_to_solve(service, line, as_of)
+    if set_aside:
         views.findings(set_aside)
-    return checked.case
+    return case

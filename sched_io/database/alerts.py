@@ -52,6 +52,11 @@ def read_open(connection: sa.Connection, line: str, check_names: Sequence[str]) 
     return [Finding(row.check_name, row.severity, row.message) for row in rows]
 
 
+def read_all_open(connection: sa.Connection, line: str) -> Sequence[Any]:
+    """The line's rows of bi_alerts that are not cleared, oldest first."""
+    return connection.execute(_open(line)).all()
+
+
 def _open(line: str) -> sa.Select[*tuple[Any, ...]]:
     return _ALERTS.select().where(_ALERTS.c.line == line, _ALERTS.c.cleared_at.is_(None)).order_by(_ALERTS.c.id)
 

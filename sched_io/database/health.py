@@ -24,6 +24,8 @@ class Health:
 
     health: Literal["ok", "attention", "failing"]
     reason: str
+    last_run_id: int | None = None  #: the latest run for the instant of the plan in force, or a later one
+    last_status: str | None = None
 
 
 def note_lines(connection: sa.Connection, stale_after_h: float | None = None) -> None:
@@ -45,9 +47,8 @@ def note_lines(connection: sa.Connection, stale_after_h: float | None = None) ->
 
 def read_health(connection: sa.Connection, line: str, now: datetime, stale_after_h: float) -> Health:
     """A line's health as the view gives it, but at this instant and by this limit."""
-    query = sa.text(
-        f"SELECT health, reason FROM ({health_query(connection.dialect.name, ':now', ':limit_h')}) h WHERE line = :line"
-    )
+    view = health_query(connection.dialect.name, ":now", ":limit_h")
+    query = sa.text(f"SELECT health, reason, last_run_id, last_status FROM ({view}) h WHERE line = :line")
     bound = query.bindparams(sa.bindparam("now", now, Instant), line=line, limit_h=stale_after_h)
     return Health(*connection.execute(bound).first() or ("failing", "No plan is in force."))
 

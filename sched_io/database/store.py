@@ -233,6 +233,11 @@ class Database:
         with self._connector.reading() as connection:
             return alerts.read_open(connection, line, check_names)
 
+    def all_open_alerts(self, line: str) -> Sequence[Any]:
+        """The line's open alerts, with when each was opened and is due."""
+        with self._connector.reading() as connection:
+            return alerts.read_all_open(connection, line)
+
     def note_mishap(self, line: str, check_name: str, message: str | None, at: datetime) -> None:
         """Open an alert on something that should have followed a run, or without a message clear it."""
         if message is None and not self.open_alerts(line, check_name):

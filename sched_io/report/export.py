@@ -201,3 +201,6 @@ def _action(ordered: dict[tuple[str, str | None, float], str], row: Offload) -> 
     """What the station does as a row starts and as it ends."""
     first, last = (ordered.get((row.station, row.batch, hour), "Continue") for hour in (row.start_h, row.end_h))
     return ("Keep running" if first == "Continue" else first) + _ENDINGS.get(last, "")
+
+
+PLAN_WRITERS = {".json": write_plan_json, ".csv": write_plan_csv, ".xlsx": write_plan_workbook}

@@ -61,6 +61,13 @@ def write_report(
     InputError
         If the file cannot be written, or the plan has no such station.
     """
+    write_atomically(path, report_page(record, data_docs, station, span))
+
+
+def report_page(
+    record: RunRecord, data_docs: str | None = None, station: str | None = None, span: tuple[float, float] | None = None
+) -> str:
+    """What `write_report` writes."""
     clock, name = Clock(record.as_of, record.zone), record.line
     template, parts = "no_plan.html", dict[str, Any]()
     if station is not None or (record.case and record.plan):
@@ -76,8 +83,7 @@ def write_report(
     concerns = summary.concerns(record)
     first = summary.first_of(concerns, _lines_left(scene), _LINE) if "diagram" in parts else len(concerns)
     parts |= {"concerns": concerns[:first], "further": concerns[first:]}
-    page = _templates().get_template(template).render(parts, run=record, name=name, clock=clock, data_docs=data_docs)
-    write_atomically(path, page)
+    return _templates().get_template(template).render(parts, run=record, name=name, clock=clock, data_docs=data_docs)
 
 
 def _lines_left(scene: Scene) -> int:
@@ -108,13 +114,19 @@ def _of_stations(scene: Scene, record: RunRecord) -> dict[str, Any]:
     }
 
 
-def _of_the_line(scene: Scene) -> dict[str, Any]:
+def in_figures(scene: Scene) -> dict[str, Any]:
+    """What figures.html and programme.html need of the whole line."""
     return {
         "plan": scene.plan,
         "no_geometry": NO_GEOMETRY,
         "sales_m3": sum(sold_m3(scene.case, tank) for tank in scene.case.stocks),
         "rate_changes": rate_changes(scene.plan.offloads),
         "flow_change": flow_change_m3h(scene.case, scene.oil),
+    }
+
+
+def _of_the_line(scene: Scene) -> dict[str, Any]:
+    return in_figures(scene) | {
         "diagram": diagram(scene),
         "flows": strips.flows(scene),
         "gradient": gradient(scene),

@@ -1,5 +1,5 @@
 """Seeing: the lines' health, a run's plan, and what is printed or downloaded of it."""
 
-from flask import Blueprint
+from flows.desk.plans.routes import pages
 
-pages = Blueprint("plans", __name__)
+__all__ = ["pages"]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from urllib.parse import urlencode
 
-from flask import request
+from flask import request, url_for
 
 from sched_core import Batch, Case, InjectionRate, Offload, Plan
 from sched_core.case.figures import MET_WITHIN_M3
@@ -143,10 +143,15 @@ def charts(
         sum(map(_is_troubled, every)),
         any(span[0] <= gauged[key][0] <= span[1] for key in map(_key, stocks) if key in gauged),
         choice,
-        path or request.environ.get("REQUEST_URI", request.path).partition("?")[0],
+        path or own_path(),
         request.args.to_dict(),
         [mark for mark in marks if span[0] <= mark[0] <= span[1]],
     )
+
+
+def own_path() -> str:
+    """This request's page."""
+    return url_for(request.endpoint, **request.view_args or {}) if request.endpoint else request.path
 
 
 def asked_number(name: str, default: float) -> float:
