@@ -20,7 +20,12 @@ _TEMPLATE_ABOUT = "Overwrite these figures with your line's. They are from a rec
 def example(name: str, today: bool = False) -> Case:
     """An example at its own dates, or moved so that it starts in this minute."""
     case = read_case(CONFIG_DIR / "examples" / f"{name}.json")
-    return replace(case, starts_at=datetime.now(zone_of(case)).replace(second=0, microsecond=0)) if today else case
+    return moved_to(case, datetime.now(UTC)) if today else case
+
+
+def moved_to(case: Case, now: datetime) -> Case:
+    """A case that starts in the minute of this instant."""
+    return replace(case, starts_at=now.astimezone(zone_of(case)).replace(second=0, microsecond=0))
 
 
 def load_examples(service: Service, today: bool) -> None:
@@ -37,10 +42,10 @@ def load_examples(service: Service, today: bool) -> None:
         database.import_case(case, service.act())
 
 
-def template(line: str) -> Case:
+def template(line: str, now: datetime | None = None) -> Case:
     """A small line that starts now, in this machine's zone, for a user to overwrite with their own."""
     zone = machine_zone()
-    start = datetime.now(UTC).astimezone(zone).replace(second=0, microsecond=0)
+    start = (now or datetime.now(UTC)).astimezone(zone).replace(second=0, microsecond=0)
     name = zone.key if zone else None
     case = example("summer")
     depots = (replace(station, interface_margin_m3=40.0, grade_margin_m3=15.0) for station in case.stations[1:-1])

@@ -13,6 +13,7 @@ from sched_io.files.reading import INSTRUCTIONS_SHEET
 from sched_io.files.sheets.xlsx_writer import TEXT, TIME, Book, Heading, Page, Value, local_time
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.declaration import Column, Row, Table
+from sched_run.inputs.instants import NO_END, NO_END_IN_WORDS
 from sched_run.inputs.tables import TABLES, LineInputs
 
 _SPARE_ROWS = 15
@@ -60,20 +61,24 @@ def write_inputs_workbook(case: Case, path: Path | str, inputs: LineInputs | Non
     inputs
         Its tables, where they say more than a case can: which liftings are forecasts, and the weekly patterns.
     """
-    inputs, zone, book = inputs or inputs_from_case(case), zone_of(case), Book()
-    tables = list(TABLES.values())
-    _write_instructions(book, case.name, tables)
-    _write_settings(book, case.name, inputs.rows("lines")[0], zone)
+    write_tables_workbook(inputs or inputs_from_case(case), zone_of(case), path)
+
+
+def write_tables_workbook(inputs: LineInputs, zone: tzinfo, path: Path | str) -> None:
+    """The same for a line's tables as they are, whether or not they make a case."""
+    book, tables = Book(), list(TABLES.values())
+    _write_instructions(book, inputs.line, tables)
+    _write_settings(book, inputs.line, inputs.rows("lines")[0], zone)
     first_rows: dict[str, int] = {}
     for table in tables[1:]:
-        notes = [table.doc, *(f"{_label(column)}: {column.doc}" for column in table.columns if column.explained)]
+        notes = [table.doc, *(f"{label_of(column)}: {column.doc}" for column in table.columns if column.explained)]
         if table.name == "stations":
             notes.append("The first is the source and the last the terminal. All others need both rates.")
         if any(column.kind == "instant" for column in table.columns):
             notes.append("Times are local, in the time zone on the sheet Line.")
-        page = book.page(_sheet_name(table), _sheet_name(table), *notes)
+        page = book.page(title_of(table), title_of(table), *notes)
         rows = page.table(
-            [Heading(_label(column), _FORMATS[column.kind], not column.required) for column in table.columns],
+            [Heading(label_of(column), _FORMATS[column.kind], not column.required) for column in table.columns],
             [[_cell(row[name], zone) for name in table.column_names] for row in inputs.rows(table.name)],
             spare_rows=_SPARE_ROWS,
         )
@@ -82,17 +87,19 @@ def write_inputs_workbook(case: Case, path: Path | str, inputs: LineInputs | Non
             choices = f'"{",".join(column.choices)}"' if column.choices else None
             choices = '"yes,no"' if column.kind == "boolean" else choices
             if first := first_rows.get(source):
-                choices = f"{_sheet_name(TABLES[source])}!$A${first}:$A${first + _GUIDED_ROWS}"
+                choices = f"{title_of(TABLES[source])}!$A${first}:$A${first + _GUIDED_ROWS}"
             _guide(page, f"{letter}{rows.start}:{letter}{rows.stop + _GUIDED_ROWS}", column, choices)
         first_rows[table.name] = rows.start
     book.save(path)
 
 
-def _sheet_name(table: Table) -> str:
+def title_of(table: Table) -> str:
+    """What people call a table."""
     return (*table.titles, table.name.replace("_", " "))[0].capitalize()
 
 
-def _label(column: Column) -> str:
+def label_of(column: Column) -> str:
+    """What people call a column, with its unit."""
     name = (
         column.name.rpartition("_")[0].removesuffix("_kg") if column.unit or column.kind == "instant" else column.name
     )
@@ -101,6 +108,8 @@ def _label(column: Column) -> str:
 
 
 def _cell(value: Value, zone: tzinfo) -> Value:
+    if value == NO_END:
+        return NO_END_IN_WORDS
     if isinstance(value, bool):
         return "yes" if value else "no"
     return local_time(value, zone) if isinstance(value, datetime) else value
@@ -109,17 +118,17 @@ def _cell(value: Value, zone: tzinfo) -> Value:
 def _guide(page: Page, cells: str, column: Column, choices: str | None) -> None:
     """Show the column's hint on selecting a cell, and offer a list to pick from."""
     guide = DataValidation(type="list" if choices else None, formula1=choices, allow_blank=True, sqref=cells)
-    guide.promptTitle, guide.prompt, guide.showInputMessage = _label(column), column.doc, True
+    guide.promptTitle, guide.prompt, guide.showInputMessage = label_of(column), column.doc, True
     page.sheet.add_data_validation(guide)
 
 
 def _write_instructions(book: Book, line: str, tables: list[Table]) -> None:
     page = book.page(INSTRUCTIONS_SHEET, f"Offtake inputs for line {line}")
     sheets = [
-        f"{_sheet_name(table)}{'' if not table.optional else ' (may stay empty)'}: {table.doc}" for table in tables[1:]
+        f"{title_of(table)}{'' if not table.optional else ' (may stay empty)'}: {table.doc}" for table in tables[1:]
     ]
     # These also show an import that the columns are meant as inputs: see releases.py.
-    columns = [f"{_sheet_name(t)}, {_label(c)}: {c.doc}" for t in tables[1:] for c in t.columns if not c.required]
+    columns = [f"{title_of(t)}, {label_of(c)}: {c.doc}" for t in tables[1:] for c in t.columns if not c.required]
     for heading, lines in (
         ("Steps", _STEPS),
         ("Good to know", _RULES),
@@ -136,10 +145,10 @@ def _write_instructions(book: Book, line: str, tables: list[Table]) -> None:
 def _write_settings(book: Book, line: str, settings: Row, zone: tzinfo) -> None:
     columns = [Column("line", "The line's name."), *TABLES["lines"].columns]
     values = settings | {"line": line}
-    page = book.page(_sheet_name(TABLES["lines"]), "The line and its rules")
+    page = book.page(title_of(TABLES["lines"]), "The line and its rules")
     rows = page.table(
         [Heading("Setting"), Heading("Value"), Heading("Meaning", optional=True)],
-        [[_label(column), _cell(values[column.name], zone), column.doc] for column in columns],
+        [[label_of(column), _cell(values[column.name], zone), column.doc] for column in columns],
     )
     for number, column in zip(rows, columns, strict=True):
         cell = page.sheet.cell(number, 2)

@@ -26,6 +26,7 @@ def _field(table: Table, column: Column) -> Field:
         names=kind_of_name if kind_of_name in _KINDS_OF_NAME else None,
         defines=_DEFINES.get(table.name) == column.name,
         is_end=column.name in table.span[1:],
+        may_be_endless=column.name in table.span[1:] and (table.expires or column.ends_with_next),
         ends_with_day=(table.name, column.name) == ("product_demands", "latest_at"),
         signed=column.least is None,
         needs_unit=column.name == "position_km",

@@ -19,7 +19,7 @@ from sched_io.service.exporting import editable_inputs
 from sched_io.service.planning import check
 from sched_run.carry.history import Snapshot
 from sched_run.carry.lineage import lineage_of
-from sched_run.inputs.changes import TableChange
+from sched_run.inputs.changes import Edit, TableChange
 from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.declaration import Row
 from sched_run.inputs.tables import TABLES, LineInputs
@@ -69,6 +69,22 @@ def conflicts(database: Database, line: str, changes: Sequence[TableChange]) -> 
     # Which products may follow the last firm batch is only known once the line is carried forward.
     judged = prepare(snapshot) if any(inputs.rows(table) for table, _ in _SLATE) else check_rows(snapshot)
     return [finding for finding in judged.findings if finding.check_name in _CONFLICTS]
+
+
+def foreseen(service: Service, edit: Edit) -> tuple[list[Finding], list[Finding]]:
+    """What a run's checks of the rows would find after an edit of a stored line, and which of that is new."""
+    database, line = service.database, edit.given.line
+    times = [start_of(database.inputs(line) or edit.given), start_of(edit.given), planned_at(database, line)]
+    times += [row["measured_at"] for name in TABLES if TABLES[name].measured for row in edit.given.rows(name)]
+    at = max((one for one in times if isinstance(one, datetime)), default=service.clock())
+
+    def found(change: Edit | None) -> list[Finding]:
+        accepted = check_rows(database.pull(line, at, service.clock(), change).snapshot)
+        return [*accepted.findings, *accepted.unusual]
+
+    after = found(edit)
+    before = {one.fingerprint for one in found(None)} if after else set()
+    return after, [one for one in after if one.fingerprint not in before]
 
 
 def idle_costs(database: Database, line: str, changes: Sequence[TableChange]) -> list[str]:

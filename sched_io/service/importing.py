@@ -40,6 +40,24 @@ class Imported:
     notes: tuple[str, ...] = ()
     doubts: tuple[Finding, ...] = ()
     dropped: str = ""  #: which demands, liftings and receipts it drops, in words
+    edit: Edit | None = None
+    ahead: tuple[str, ...] = ()  #: after a dry run: the rows that still lie ahead, and would be removed
+
+
+class NotAsPreviewed(InputError):
+    """An import would now do something else than it was seen to."""
+
+
+def digest_of(changes: Sequence[TableChange]) -> str:
+    """It differs once anything differs in the changes, or in the rows beside them."""
+    seen = [(change.table, change.details, sorted(map(row_id, change.rows))) for change in changes]
+    return hashlib.sha256(ascii(seen).encode()).hexdigest()[:32]
+
+
+def require_new(line: str, changes: Sequence[TableChange]) -> None:
+    """Refuse changes to a line that has been stored, in service or not."""
+    if not any(c.table == "lines" and c.added and not (c.changed or c.removed or c.unchanged) for c in changes):
+        raise InputError(f"There is a line {quote(line)} already, in service or not; give another name with --line")
 
 
 def read_files(
@@ -116,13 +134,18 @@ def import_files(
     restart: bool = False,
     dry_run: bool = False,
     confirm: Callable[[list[str]], object] | None = None,
+    previewed: str | None = None,
+    as_new: bool = False,
 ) -> Imported:
     """Load a whole line, or some of its tables: all of the files or, on any error, none of them.
 
     ``confirm`` is first shown the rows that still lie ahead and would be removed, if any. It raises to keep them.
+    ``previewed`` is the `digest_of` a dry run's changes, and no others are made. With ``as_new``, no line is changed.
     """
     database = service.database
     intake = read_files(service, paths, line, options, merge=merge and not replace_windows)
+    if as_new and intake.line in database.lines():
+        require_new(intake.line, [])
     if intake.whole_line and not restart and cautions.is_unedited_export(service, intake):
         return Imported(intake)
     edit = intake.edit(merge=merge or replace_windows, replace_windows=replace_windows)
@@ -132,7 +155,16 @@ def import_files(
             confirm(ahead)
     doubts, namesake = cautions.unusual(database, intake), cautions.namesake(database, intake.line)
     said = {key: options.remembered() for key, options in intake.said.items()}
-    changes = database.edit_inputs(edit, dry_run=dry_run, act=service.act(), said=said)
+
+    def vet(changes: list[TableChange]) -> None:
+        if as_new:
+            require_new(intake.line, changes)
+        if previewed is not None and digest_of(changes) != previewed:
+            raise NotAsPreviewed(
+                f"The inputs of {intake.line} have changed since the preview, so nothing was imported."
+            )
+
+    changes = database.edit_inputs(edit, dry_run=dry_run, act=service.act(), said=said, vet=vet)
     kept = ["Files with these headers need those options no more."] * (any(said.values()) and not dry_run)
     undated, unnamed = (
         cautions.levels_of_the_start(database, intake, changes),
@@ -152,16 +184,29 @@ def import_files(
         (*intake.notes, *kept, *namesake, *undated, *unnamed, *cautions.idle_costs(database, intake.line, changes)),
         (*cautions.conflicts(database, intake.line, changes), *doubts),
         "\n".join(filter(None, dropped)),
+        edit,
+        tuple(cautions.removed_ahead(service, intake, changes)) if dry_run and not edit.merge else (),
     )
 
 
-def set_line_value(service: Service, line: str, name: str, value: str) -> list[Finding]:
-    """Change one of `LINE_VALUES`, as merging a sheet with only that cell would. Returns what it conflicts with."""
+def create_line(service: Service, inputs: LineInputs) -> None:
+    """Store a whole line under a name that no line has."""
+    edit = Edit(inputs, whole_line=True)
+    service.database.edit_inputs(edit, act=service.act(), vet=partial(require_new, inputs.line))
+
+
+def line_value(name: str, value: str) -> float:
+    """One of `LINE_VALUES` as it is stored, or an `InputError`."""
     [column] = (column for column in TABLES["lines"].columns if column.name == name)
     figure = parse_or_keep(column, value)
     if not isinstance(figure, float) or figure < 0:
         raise InputError(f"{name}: {quote(value)} will not do; give a plain number, 0 or more")
-    given = LineInputs(line, {"lines": TABLES["lines"].frame([{name: figure}])})
+    return figure
+
+
+def set_line_value(service: Service, line: str, name: str, value: str) -> list[Finding]:
+    """Change one of `LINE_VALUES`, as merging a sheet with only that cell would. Returns what it conflicts with."""
+    given = LineInputs(line, {"lines": TABLES["lines"].frame([{name: line_value(name, value)}])})
     changes = service.database.edit_inputs(Edit(given, merge=True), act=service.act())
     return cautions.conflicts(service.database, line, changes)
 

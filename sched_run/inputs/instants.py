@@ -8,6 +8,7 @@ from sched_run.inputs.declaration import Column
 
 #: What stands for "since ever" and "until further notice" where an empty cell cannot.
 NO_START, NO_END = datetime(1900, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, tzinfo=UTC)
+NO_END_IN_WORDS = "until further notice"  #: as a sheet has it
 YEARS = range(1800, 2400)
 #: A Unix time is from the year 2001 to 2286, which tells seconds from their thousandths, millionths and billionths.
 UNIX_SECONDS, UNIX_UNITS = (1e9, 1e10), (1, 1e3, 1e6, 1e9)

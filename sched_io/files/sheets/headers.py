@@ -160,6 +160,7 @@ class Field:
     names: str | None = None  #: the kind of name that it holds: station, batch or product
     defines: bool = False  #: its names may be new ones, and its header may be just Name
     is_end: bool = False  #: for an instant that ends something, a date without a time is ambiguous
+    may_be_endless: bool = False
     ends_with_day: bool = False  #: unless it is this, and means the end of that day
     signed: bool = False  #: it may be negative
     needs_unit: bool = False  #: a header without the unit means another field

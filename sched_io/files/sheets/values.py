@@ -20,6 +20,7 @@ from sched_io.files.sheets.headers import Field, Header, in_unit, movement_in, p
 from sched_io.files.sheets.model import Cell, CellError, Labelled, Unreadable, as_text
 from sched_io.files.sheets.names import Names
 from sched_io.files.sheets.units import ABSOLUTE, PER, TIMES, Unit, combined, plain, split_units
+from sched_run.inputs.instants import NO_END, NO_END_IN_WORDS
 from sched_run.inputs.values import boolean
 
 _NOTHING = re.compile(r"[-\u2010-\u2015\u2212/.]+|#?n/?a|n\.a\.|none|null", re.IGNORECASE)
@@ -352,6 +353,8 @@ class _Reader:
 
     def _instant(self, field: Field, entry: Entry) -> datetime | float:
         cell, header, in_hours = entry.cell, entry.header, entry.header.in_hours
+        if field.may_be_endless and as_text(cell).casefold() == NO_END_IN_WORDS:
+            return NO_END
         if (isinstance(cell, timedelta) and self.context.bare_hours) or (
             isinstance(cell, timedelta | time) and in_hours
         ):
