@@ -111,6 +111,13 @@ def test_a_choice_that_was_not_previewed_is_not_imported_and_a_what_if_stores_no
     assert "no longer here" in press(client, shown).text
 
 
+def test_a_reading_that_came_after_the_preview_is_not_replaced_unseen(site, client):
+    shown = send(client, b"measured_at,batch,injected_m3\n2026-03-01 06:00,X,600\n", "meter.csv")
+    site.load("metered_injections", (at(6), "X", 590))
+    assert "have changed since the preview" in press(client, shown).text
+    assert [row["injected_m3"] for row in site.db.rows("hand", "metered_injections")] == [590]
+
+
 def test_the_preview_says_what_a_run_would_set_aside(site, client):
     site.load("tanks", ("A", "petrol", 2000, 100, 0))
     shown = send(client, b"Gauged,Depot,Product,Stock (m3)\n2026-03-01 06:00,A,petrol,15000\n", "dips.csv")

@@ -1,6 +1,8 @@
 """From an upload to its import: what it would change, or why it is refused and how that is settled."""
 
+import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -47,20 +49,27 @@ def preview(token: str, line: str | None = None) -> ResponseReturnValue:
         return again
     if request.method == "POST" and do not in ("import", "try"):
         return back("files.preview", line=line, token=token, **said)
-    news = ""
+    news, basis = "", _basis(line)
     try:
         if do and request.form.get("as") != _spelled(said):
             news = "You have changed how the files are read, so nothing was done yet."
         elif do:
-            try:
-                return _carry_out(line, token, paths, said, is_trial=do == "try")
-            except NotAsPreviewed:
-                news = "The line's inputs have changed since the preview, so nothing was done yet."
+            with suppress(NotAsPreviewed):
+                if request.form.get("inputs") == basis:
+                    return _carry_out(line, token, paths, said, is_trial=do == "try")
+            news = "The line's inputs have changed since the preview, so nothing was done yet."
         said = said | {"mode": said.get("mode") or _usual_mode(line, paths, said)}
         done, refusal = _import(line, paths, said, dry_run=True), ""
     except InputError as error:
         done, refusal = None, str(error)
-    return _page(line, paths, said, done, refusal, news), 409 if news else 400 if do else 200
+    return _page(line, paths, said, done, refusal, news=news, basis=basis), 409 if news else 400 if do else 200
+
+
+def _basis(line: str | None) -> str:
+    """A digest of the line's tables. Readings come all day, so they count only where the files have some too."""
+    inputs = service().database.inputs(line) if line else None
+    rows = [inputs.rows(name) for name, table in TABLES.items() if not table.measured] if inputs else []
+    return hashlib.sha256(ascii([sorted(map(importing.row_id, own)) for own in rows]).encode()).hexdigest()[:32]
 
 
 def _spelled(said: dict[str, str]) -> str:
@@ -120,7 +129,7 @@ def _doubts(line: str | None, done: Imported) -> list[Finding]:
 
 
 def _page(
-    line: str | None, paths: Sequence[Path], said: dict[str, str], done: Imported | None, refusal: str, news: str
+    line: str | None, paths: Sequence[Path], said: dict[str, str], done: Imported | None, refusal: str, **state: str
 ) -> str:
     remedies, changes = Remedies(said), (done and done.changes) or []
     for path in paths:
@@ -129,7 +138,6 @@ def _page(
         "files/preview.html",
         line=line,
         names=_names(paths),
-        news=news,
         refusal=remedies.reworded([refusal]),
         done=done,
         notes=remedies.reworded(done.notes if done else ()),
@@ -143,4 +151,5 @@ def _page(
         fields=FIELDS,
         most=_DETAILS_SHOWN,
         drafts=drafts_of(line) if line else [],
+        **state,
     )
