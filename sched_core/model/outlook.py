@@ -101,6 +101,8 @@ class Outlook:
         #: by product and the one that follows it
         self.allowed = np.array([[may_follow(case, a, b) for b in names] for a in names]) & (self.most > 0)
         self.cost = np.array([[neighbours(case, a, b).cost or 0.0 for b in names] for a in names])
+        self.mean_cost = float(self.cost[self.allowed].mean()) if self.allowed.any() else 0.0
+        #: likewise: the least volume that has to go between
         self.between: Floats = (least_between(case) / self.line.unit_m3).clip(max=FAR)
 
     def _read_paces(self) -> None:

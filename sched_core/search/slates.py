@@ -92,9 +92,7 @@ class SlateAnts:
     def __init__(self, sizing: Sizing, start: Slate, kept: int, effort: Effort, params: Params) -> None:
         self.sizing, self.outlook, self._kept, self._effort, self._params = sizing, sizing.outlook, kept, effort, params
         outlook, self.followers = self.outlook, 1
-        mean_cost = outlook.cost[outlook.allowed].mean() if outlook.allowed.any() else 0.0
-        #: what a unit of money weighs
-        self.money = params.interface / (mean_cost or 1.0)
+        mean_cost = outlook.mean_cost
         self._weight = params.interface * (outlook.cost / max(mean_cost, TINY) + (_ANY_BATCH if mean_cost else 0.2))
         each = self._weight[outlook.allowed].mean() if outlook.allowed.any() else 0.0
         self._worth: Floats = each / outlook.usual.clip(TINY) * (outlook.most > 0)

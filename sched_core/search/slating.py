@@ -29,16 +29,14 @@ Rates = tuple[InjectionRate, ...]
 _MORE_CAUTION, _IN_TROUBLE = 1.3, 1.5  #: on all cushions after a slate that has missed, and where it has
 _BOLD = 0.2  #: on them after one that has missed nothing, if they may have cost it something
 _ANY_GAIN = 0.05  #: of a mean interface
-_DOUBT = 0.5
-_SAME_SIZE = 0.1
+_DOUBT = 0.5  #: the share of what a slate leaves for later that another may seem to save by chance
+_SAME_SIZE = 0.1  #: batches whose sizes are within this share are as good as the same
 
 
 def has_a_slate_to_choose(case: Case) -> bool:
     """Within the horizon, or else for the tanks' sake after it. A search within a frozen period looks no further."""
-    looks_ahead = bool(case.batch_sizes and (case.tank_wants or case.has_end_tanks)) and not isinstance(
-        case, FrozenCase
-    )
-    return (looks_ahead and any(rate for _, _, rate in case.rate_periods)) or chooses_batches(case)
+    has_tanks, runs = case.tank_wants or case.has_end_tanks, any(rate for _, _, rate in case.rate_periods)
+    return chooses_batches(case) or bool(case.batch_sizes and has_tanks and runs and not isinstance(case, FrozenCase))
 
 
 @dataclass
@@ -80,6 +78,7 @@ class SlatePlanner:
         self._proposals = Proposals(self._sizing, batches)
         self._sizing.proposed = self._proposals.slate
         self._same_m3 = max(MET_WITHIN_M3, params.same_deviation * asked_m3(self.case))
+        self._money = params.interface / (self._sizing.outlook.mean_cost or 1.0)  # what a unit of it weighs
         self._is_firm = not chooses_batches(self.case)  # what is chosen then only says how the tanks should end
         self._timed: list[_Timed] = []
         self._kept: _Timed | None = None  # the slate in force, with what the horizon has gained
@@ -133,11 +132,7 @@ class SlatePlanner:
 
     def _screened(self, ants: SlateAnts, rounds: int, scouting: bool = True) -> Walk:
         """The best slate that was timed is among those that followers start from."""
-        colony, odds, self._money = (
-            Colony(ants, self.effort, self.params),
-            ants.pheromone().choose(self._rng),
-            ants.money,
-        )
+        colony, odds = Colony(ants, self.effort, self.params), ants.pheromone().choose(self._rng)
         self.effort.allowance = 1.0 if self._timed else self.params.screening_share
         if self._timed:
             colony.add(ants.follow(ants.settled(self._best.walk.slate), odds, self._rng))
@@ -191,13 +186,11 @@ class SlatePlanner:
 
     def _is_good(self, timed: _Timed) -> bool:
         """Whether it is at the bound, but for rounding and a little."""
-        line, legal = timed.search.line, timed.search.best.legal
-        rounding = (
-            np.minimum(line.wants.missed(legal.served), timed.search.ants.layout.slack(legal.draft)) if legal else 0
-        )
-        return bool(
-            timed.deviation_m3 - np.sum(rounding) * line.unit_m3 <= self.effort.lower_bound_m3 + 2 * self._same_m3
-        )
+        if (legal := timed.search.best.legal) is None:
+            return False
+        line, slack = timed.search.line, timed.search.ants.layout.slack(legal.draft)
+        rounding_m3 = float(np.minimum(line.wants.missed(legal.served), slack).sum()) * line.unit_m3
+        return timed.deviation_m3 - rounding_m3 <= self.effort.lower_bound_m3 + 2 * self._same_m3
 
     def _gains(self, walk: Walk, best: _Timed) -> bool:
         """Whether a slate is worth timing where the best misses nothing. To replace the one in force takes more."""
@@ -212,7 +205,7 @@ class SlatePlanner:
         return self.params.interface + _DOUBT * (self._kept.later if self._kept else 0.0)
 
     def _untried(self, walks: list[Walk]) -> Walk | None:
-        """The first whose batches within the horizon are not as good as those of a slate that was timed."""
+        """The first whose batches within the horizon differ from those of every slate that was timed."""
 
         def within(walk: Walk) -> tuple[Order, Floats]:
             count = int((walk.slate.begins[:-1] < self._sizing.outlook.horizon).sum())
