@@ -1,6 +1,8 @@
 """From a plan that a scheduler has edited to the run that publishes it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -11,22 +13,72 @@ from sched_core.case.wording import join
 from sched_run import pins, pump_all
 from sched_run.carry.balance import between
 from sched_run.carry.history import Key
-from sched_run.carry.spans import Span, volume_m3
+from sched_run.carry.spans import Span, clip, volume_m3
 from sched_run.frozen.ahead import solved_from
 from sched_run.frozen.trial import Trial
+from sched_run.frozen_period import KeptPlan
 from sched_run.hand_slate import with_edits
-from sched_run.slate_changes import count_alike
+from sched_run.slate_changes import are_same, count_alike
 from sched_run.solvers import Solver, naming, plan_of, solved
-from sched_run.splicing import (
-    rate_edits,
-    rows_until,
-    with_rates_fixed,
-    within_ranges,
-)
+from sched_run.splicing import rate_edits, rates_from, rows_from, rows_until, with_rates_fixed, within_ranges
 from sched_run.steps import Checked
 from sched_run.wording import in_dates, list_breaches
 
 Rates = Sequence[InjectionRate]
+
+_MAKES_WAY = "It was planned anew around an edit by hand."
+
+
+@dataclass(frozen=True)
+class Own:
+    """What a person has touched of a plan in which a search has moved other things."""
+
+    keys: frozenset[Key] = frozenset()
+    batches: frozenset[str] = frozenset()
+    spans: tuple[tuple[float, float], ...] = ()  #: the hours from and to which the source's rate was set
+
+
+@dataclass(frozen=True)
+class Hand:
+    """A whole plan as a person wants it. Without ``rates`` the source's stay, and without ``batches`` those do."""
+
+    rows: tuple[Offload, ...]
+    rates: tuple[InjectionRate, ...] = ()
+    batches: tuple[Batch, ...] = ()
+    own: Own | None = None  #: None if every difference is the person's
+
+    def is_as(self, other: "Hand") -> bool:
+        """Whether they differ by no more than rounding."""
+        return not (
+            pins.differing(self.rows, other.rows)
+            or rate_edits(self.rates, other.rates, math.inf)
+            or not are_same(self.batches, other.batches)
+        )
+
+    def after(self, hour: float) -> "Hand":
+        """The rest of it, in hours from then. The batches stay whole, as `with_edits` cuts those."""
+        own = self.own and replace(self.own, spans=tuple((a - hour, b - hour) for a, b in self.own.spans))
+        return Hand(rows_from(self.rows, hour) if hour else self.rows, rates_from(self.rates, hour), self.batches, own)
+
+
+@dataclass(frozen=True)
+class Applied:
+    """An edit laid over the judged line, legal or not."""
+
+    checked: Checked  #: its case has the new pins and firm batches
+    case: Case
+    rows: tuple[Offload, ...]
+    rates: Rates | None  #: None if the case fixes them all
+    batches: tuple[Batch, ...]
+    pinned: tuple[Offload, ...]  #: the new pins
+    held: tuple[str, ...]  #: the batches that the edit makes firm
+    set_rates: list[Span]
+    searched: set[Key]  #: the operations that a search has changed
+    problems: list[str]  #: why the batches cannot stand
+
+    def replayed(self) -> Replay:
+        """The verdict on it, as it stands."""
+        return replay(self.case, self.rows, self.rates, self.batches)
 
 
 @dataclass(frozen=True)
@@ -40,6 +92,38 @@ class Edited:
     held: tuple[str, ...] = ()  #: the batches that the edit has made firm
 
 
+def applied(checked: Checked, current: Plan, hand: Hand) -> Applied:
+    """Pin what a person has changed of the current plan, and make the edited batches firm."""
+    assert checked.case is not None
+    own, changed = hand.own, pins.differing(current.offloads, hand.rows)
+    rows = sorted(pins.but(current.offloads, changed) + pins.only(hand.rows, changed), key=lambda row: row.start_h)
+    keys = changed & own.keys if own else changed
+    searched, were_firm = changed - keys, checked.case.injections
+    checked, batches, problems = with_edits(
+        checked, current.injections, hand.batches, {batch for _, batch in keys}, own.batches if own else None
+    )
+    assert checked.case is not None
+    if checked.slate and batches:
+        keys = {key for key in keys if key[1] in checked.case.product_of}  # a dropped batch takes its operations along
+    new = pins.pins_for(checked.case, rows, keys)
+    kept = pins.but(checked.case.pinned, keys | pins.not_followed(checked.case, rows))
+    case = replace(checked.case, pinned=kept + new)
+    held = tuple(part.batch for part in case.injections if part not in were_firm)
+    before = current.injection_rates or case.injection_rates
+    edits = rate_edits(before, hand.rates, case.horizon_h) if hand.rates else []
+    chosen = (hand.rates if edits else before) if case.has_free_rate else None
+    if own:
+        edits = [span for from_h, to_h in own.spans for span in clip(edits, from_h, to_h)]
+    if not problems:
+        with _refusing(case):
+            if edits and not case.has_free_rate:
+                raise InputError("The source's rates are edited, but the line's are fixed; import new rates, and run.")
+            if chosen and checked.may_pump_less:
+                case = pump_all.as_followed(case, replace(current, injection_rates=before, injections=batches))
+    checked = replace(checked, case=case)
+    return Applied(checked, case, tuple(rows), chosen, batches, new, held, edits, searched, problems)
+
+
 def edited(
     checked: Checked,
     current: Plan,
@@ -47,50 +131,42 @@ def edited(
     rates: Rates,
     replan: Solver | None,
     batches: Sequence[Batch] = (),
+    own: Own | None = None,
 ) -> Edited:
-    """Pin what the rows change of the current plan, and keep the rest or plan it anew. An illegal edit is refused.
-
-    Without ``rates`` the source's stay as they are, and without ``batches`` those do. Edited batches become firm.
-    """
-    assert checked.case is not None
-    keys: set[Key] = pins.differing(current.offloads, rows)
-    rows = sorted(pins.but(current.offloads, keys) + pins.only(rows, keys), key=lambda row: row.start_h)
-    were_firm = checked.case.injections
-    checked, batches = with_edits(checked, current.injections, batches, {batch for _, batch in keys})
-    assert checked.case is not None
-    if checked.slate and batches:
-        keys = {key for key in keys if key[1] in checked.case.product_of}  # a dropped batch takes its operations along
-        replan = replan and naming(replan, checked.slate.taken)
-    new = pins.pins_for(checked.case, rows, keys)
-    kept = pins.but(checked.case.pinned, keys | pins.not_followed(checked.case, rows))
-    case = replace(checked.case, pinned=kept + new)
-    held = tuple(part.batch for part in case.injections if part not in were_firm)
-    before = current.injection_rates or case.injection_rates
-    edits = rate_edits(before, rates, case.horizon_h) if rates else []
-    try:
-        if edits and not case.has_free_rate:
-            raise InputError("The source's rates are edited, but the line's are fixed; import new rates, and run.")
-        chosen = (rates if edits else before) if case.has_free_rate else None
-        if chosen and checked.may_pump_less:
-            case = pump_all.as_followed(case, replace(current, injection_rates=before, injections=batches))
+    """Apply an edit, and keep the rest or plan it anew. An illegal edit is refused."""
+    edit = applied(checked, current, Hand(tuple(rows), tuple(rates), tuple(batches), own))
+    if edit.problems:
+        raise InputError("\n".join(["Nothing was published. The edited batches cannot stand:", *edit.problems]))
+    case, rows, chosen, batches = edit.case, edit.rows, edit.rates, edit.batches
+    if replan and edit.checked.slate and batches:
+        replan = naming(replan, edit.checked.slate.taken)
+    with _refusing(case, edit):
         if replan is None:
             remedy = "Correct the edit, or give --replan to keep only the edits and plan the rest around them."
             plan = plan_of(case, rows, _legal(case, rows, chosen, batches, remedy), current.seed, batches)
-        elif edits:
-            plan = solved(replan, with_rates_fixed(case, edits), rows, chosen, batches)
+            if edit.searched:
+                plan = KeptPlan(**vars(plan), reasons=dict.fromkeys(edit.searched, _MAKES_WAY), costs_m3={})
+        elif edit.set_rates:
+            plan = solved(replan, with_rates_fixed(case, edit.set_rates), rows, chosen, batches)
             _legal(case, plan.offloads, plan.injection_rates, plan.injections, "Correct the source's rates.")
             plan = replace(plan, lower_bound_m3=0.0, status="feasible")  # the bound was for these rates only
         else:
             plan = solved(replan, case, rows, chosen, batches)
+    return Edited(edit.checked, plan, edit.pinned, bool(edit.set_rates), edit.held)
+
+
+@contextmanager
+def _refusing(case: Case, edit: Applied | None = None) -> Iterator[None]:
+    try:
+        yield
     except (NoPlanError, InputError) as error:
-        if isinstance(error, NoPlanError) and (
-            case.pinned or held
-        ):  # to the search an edit is a pin, but not to its author
-            remedy = "Correct the edit" + ", or lift an earlier pin with offtake unpin" * bool(kept) + "."
+        # To the search an edit is a pin, but not to its author.
+        if isinstance(error, NoPlanError) and edit and (case.pinned or edit.held):
+            has_earlier = len(case.pinned) > len(edit.pinned)
+            remedy = "Correct the edit" + ", or lift an earlier pin with offtake unpin" * has_earlier + "."
             heading = "Nothing was published. No legal plan was found with the edit. The nearest breaks:"
             raise InputError("\n".join([heading, *list_breaches(case, error.violations), remedy])) from None
         raise InputError(f"Nothing was published. {in_dates(str(error), case)}") from None
-    return Edited(replace(checked, case=case), plan, new, bool(edits), held)
 
 
 def require_same_past(

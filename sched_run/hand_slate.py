@@ -19,11 +19,16 @@ _BY_HAND = "The batches were edited by hand."
 
 
 def with_edits(
-    checked: Checked, exported: Sequence[Batch], edited: Sequence[Batch], pinned: Collection[str]
-) -> tuple[Checked, tuple[Batch, ...]]:
+    checked: Checked,
+    exported: Sequence[Batch],
+    edited: Sequence[Batch],
+    pinned: Collection[str],
+    by_hand: Collection[str] | None = None,
+) -> tuple[Checked, tuple[Batch, ...], list[str]]:
     """The judged snapshot with all batches firm up to the last one that is edited or gets a pin, and the whole slate.
 
-    ``exported`` are the plan's batches before the edit. Without ``edited`` they stay as they are.
+    ``exported`` are the plan's batches before the edit. Without ``edited`` they stay as they are. If ``by_hand`` is
+    given, a search has changed all other batches. Last comes an indented line for each reason why it cannot stand.
     """
     case, slate = checked.case, checked.slate
     assert case is not None
@@ -33,30 +38,31 @@ def with_edits(
                 "Nothing was published. The batches are edited, but the line has no batch_sizes; import its "
                 "injections, and run."
             )
-        return checked, ()
+        return checked, (), []
     old = slate.after(case)
     new = tuple(_as_left(slate, old, exported, edited)) if edited else old
-    followed = {part.batch: before.batch for before, part in pairwise((case.linefill[-1], *old))}
-    changed = [
-        part.batch
-        for before, part in pairwise((case.linefill[-1], *new))
-        if part not in old or followed[part.batch] != before.batch
-    ]
-    if problems := list(_problems(case, slate, old, new, changed)):
-        raise InputError("\n".join(["Nothing was published. The edited batches cannot stand:", *problems]))
+    changed = [name for name in changed_batches(old, new) if by_hand is None or name in by_hand]
+    problems = list(_problems(case, slate, old, new, changed))
     firm = new[: count_through(new, {*changed, *pinned, *(part.batch for part in case.injections)})]
-    gone = {part.batch for part in old} - {part.batch for part in new}
+    known = {part.batch for part in old}
+    gone = (known if by_hand is None else known.intersection(by_hand)) - {part.batch for part in new}
     held = (part.batch for part in firm if part not in case.injections)
     slate = replace(
         slate,
-        own=slate.own | {part.batch for part in new if part.batch not in followed},
+        own=slate.own | {part.batch for part in new if part.batch not in known},
         why_firm=slate.why_firm | dict.fromkeys(held, "It, or a batch behind it, was edited by hand."),
         why_changed=slate.why_changed
         | dict.fromkeys([*gone, *(p.batch for p in firm)] if new != old else (), _BY_HAND),
         taken=slate.taken | {part.batch for part in new},
     )
     pump_all = case.pump_all and (firm == case.injections or firm != new)
-    return replace(checked, case=replace(case, injections=firm, pump_all=pump_all), slate=slate), new
+    return replace(checked, case=replace(case, injections=firm, pump_all=pump_all), slate=slate), new, problems
+
+
+def changed_batches(old: Sequence[Batch], new: Sequence[Batch]) -> list[str]:
+    """Those that are new, resized, or behind another batch than before."""
+    was, now = (dict(zip(parts, (None, *(part.batch for part in parts)), strict=False)) for parts in (old, new))
+    return [part.batch for part in new if part not in was or was[part] != now[part]]
 
 
 def _as_left(slate: Slate, old: Sequence[Batch], exported: Sequence[Batch], edited: Sequence[Batch]) -> Iterator[Batch]:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from sched_core import InputError, Plan
+from sched_core import Case, InputError, Plan
 from sched_core.case.times import hours_between
 from sched_io.files.hand_plan import read_hand_plan
 from sched_io.files.options import FROM_THE_FILE, ReadOptions
@@ -15,16 +15,64 @@ from sched_io.service import planning
 from sched_io.service.announcing import Outcome, announce, drafter, refresh, send_digests
 from sched_io.service.context import Service, until_not_overtaken
 from sched_io.service.orders_sheet import require_unedited
-from sched_run.by_hand import Edited, edited, keeping_the_past, require_same_past
+from sched_run.by_hand import Edited, Hand, edited, keeping_the_past, require_same_past
 from sched_run.carry.room import on_the_step
 from sched_run.frozen.keeping import keeping_orders
 from sched_run.frozen.news import missed_by
 from sched_run.frozen_period import Frozen
 from sched_run.results import RunRecord
+from sched_run.solvers import Solver
 from sched_run.splicing import rates_from, rows_from, rows_until
+from sched_run.steps import Checked
 
 _REFUSED = "Nothing was published"
 _A_MINUTE = timedelta(minutes=1)  # a step is counted from the start of the minute, which is past
+
+
+@dataclass(frozen=True)
+class InForce:
+    """The plan that an edit is of. The edit's hours count from the run's instant, and it takes effect at ``since``."""
+
+    run: RunRecord
+    case: Case
+    plan: Plan
+    since: datetime
+    now: datetime
+
+    @property
+    def gone_h(self) -> float:
+        """The hours of the plan before it came into force."""
+        return hours_between(self.run.as_of, self.since)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the line is following it now."""
+        return self.since < self.now < self.run.local_time(self.case.horizon_h)
+
+    @property
+    def rest(self) -> Plan:
+        """The plan from ``since`` on, in hours from then."""
+        if not (hour := self.gone_h):
+            return self.plan
+        rows, rates = rows_from(self.plan.offloads, hour), rates_from(self.plan.injection_rates, hour)
+        return replace(self.plan, offloads=rows, injection_rates=rates)
+
+    def require_same_past(self, hand: Hand) -> None:
+        """Refuse an edit of what the line has done."""
+        until = self.now if self.is_live else self.since
+        require_same_past(self.case, self.plan, hand.rows, hand.rates, until, hand.batches)
+
+    def cut(self, checked: Checked) -> Checked:
+        """The line as judged at ``since``, with a case that ends where the plan does."""
+        given = planning.require_case(checked, _REFUSED)
+        if self.gone_h and (rest_h := self.case.horizon_h - self.gone_h) < given.horizon_h:
+            given = replace(given, horizon_h=rest_h, pinned=rows_until(given.pinned, rest_h), pump_all=False)
+        return replace(checked, case=given, held=None)  # a person's own act needs no approval
+
+    def edited(self, checked: Checked, hand: Hand, replan: Solver | None) -> Edited:
+        """What would be published. Nothing is stored."""
+        rest = hand.after(self.gone_h)
+        return edited(checked, self.rest, rest.rows, rest.rates, replan, rest.batches, rest.own)
 
 
 @dataclass(frozen=True)
@@ -61,7 +109,7 @@ def publish(
     InputError
         If the edit is not legal, is of another plan than the current one, or changes what the line has already done.
     """
-    settings, database, current = service.settings, service.database, service.database.require_current(line)
+    database, current = service.database, service.database.require_current(line)
     case, plan = current.case, current.plan
     assert case is not None and plan is not None
 
@@ -75,29 +123,23 @@ def publish(
     unedited = partial(require_unedited, current)
     exported = plan.offloads, plan.injection_rates
     used = [database.snapshot(line, current.as_of).last_name] if case.batch_sizes else []
-    hand = read_hand_plan(path, case, options, on_note, *exported, require_current, unedited, plan.injections, used)
-    since, now = database.in_force_since(line) or current.as_of, service.clock()
-    is_live = since < now < current.local_time(case.horizon_h)
-    require_same_past(case, plan, hand.offloads, hand.injection_rates, now if is_live else since, hand.injections)
-    gone_h = hours_between(current.as_of, since)
-    rows = rows_from(hand.offloads, gone_h) if gone_h else hand.offloads
-    rates = rates_from(hand.injection_rates, gone_h)
+    read = read_hand_plan(path, case, options, on_note, *exported, require_current, unedited, plan.injections, used)
+    hand = Hand(read.offloads, read.injection_rates, read.injections)
+    return publish_hand(service, in_force(service, current), hand, require_current, replan=replan)
+
+
+def publish_hand(
+    service: Service, base: InForce, hand: Hand, require_current: Callable[[int | None], None], *, replan: bool = False
+) -> Published:
+    """Put an edit in force, wherever it was made. ``require_current`` refuses a run that no longer is."""
+    settings, database, current = service.settings, service.database, base.run
+    base.require_same_past(hand)
 
     def attempt(_is_last: bool) -> tuple[RunRecord, Edited]:
-        pulled = planning.pull(service, line, since)
+        pulled = planning.pull(service, current.line, base.since)
         require_current(current.run_id)
-        checked = replace(planning.judge(settings, pulled), held=None)  # a person's own act needs no approval
-        given = planning.require_case(checked, _REFUSED)
-        if gone_h and (rest_h := case.horizon_h - gone_h) < given.horizon_h:
-            given = replace(given, horizon_h=rest_h, pinned=rows_until(given.pinned, rest_h), pump_all=False)
-        solver = None
-        if replan:
-            # Every order is kept that the edit does not force to move, whatever the line's frozen period.
-            whole = Frozen(math.inf, settings.deviation_alert_m3, settings.time_limit_s, settings.seed)
-            solver = keeping_orders(planning.solver(settings), replace(whole, missed_m3=missed_by(current)))
-            if is_live:
-                solver = keeping_the_past(solver, on_the_step(now + _A_MINUTE, database.line_row(line)))
-        edit = edited(replace(checked, case=given), _rest(plan, gone_h), rows, rates, solver, hand.injections)
+        checked = base.cut(planning.judge(settings, pulled))
+        edit = base.edited(checked, hand, around_the_edits(service, base) if replan else None)
         record = planning.conclude(settings, edit.checked, edit.plan)
         act = service.act()
         assert checked.state is not None
@@ -109,12 +151,22 @@ def publish(
     return Published(announce(service, record, superseded=current.run_id), edit)
 
 
-def _rest(plan: Plan, hour: float) -> Plan:
-    if not hour:
-        return plan
-    return replace(
-        plan, offloads=rows_from(plan.offloads, hour), injection_rates=rates_from(plan.injection_rates, hour)
-    )
+def in_force(service: Service, current: RunRecord) -> InForce:
+    """The current plan, now."""
+    assert current.case is not None and current.plan is not None
+    since = service.database.in_force_since(current.line) or current.as_of
+    return InForce(current, current.case, current.plan, since, service.clock())
+
+
+def around_the_edits(service: Service, base: InForce, notice: timedelta = _A_MINUTE) -> Solver:
+    """The search for the rest of an edited plan. On a live line it changes nothing sooner than ``notice`` from now."""
+    settings = service.settings
+    # Every order is kept that the edit does not force to move, whatever the line's frozen period.
+    whole = Frozen(math.inf, settings.deviation_alert_m3, settings.time_limit_s, settings.seed)
+    solver = keeping_orders(planning.solver(settings), replace(whole, missed_m3=missed_by(base.run)))
+    if not base.is_live:
+        return solver
+    return keeping_the_past(solver, on_the_step(base.now + notice, service.database.line_row(base.run.line)))
 
 
 def withdraw(service: Service, line: str, at: datetime | None = None) -> Withdrawn:
