@@ -1,6 +1,7 @@
 """What a run is to keep of the plan in force."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 
 from sched_core import Plan
@@ -27,6 +28,7 @@ class Frozen:
     #: The needs that it misses for the sake of its own frozen orders.
     paid: frozenset[Key] = frozenset()
     reranked: bool = False  #: the priorities have changed
+    should_stop: Callable[[], bool] | None = field(default=None, compare=False, repr=False)  #: ends that time early
 
 
 @dataclass(frozen=True, kw_only=True)

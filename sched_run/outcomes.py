@@ -1,6 +1,6 @@
 """From a judged snapshot and its plan to the record of the run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -37,7 +37,11 @@ Rows = Sequence[Offload]
 
 
 def outcomes(
-    checked: Checked, plan: Plan | str | None = None, threshold_m3: float = DEFAULT_THRESHOLD_M3, check_s: float = 0.0
+    checked: Checked,
+    plan: Plan | str | None = None,
+    threshold_m3: float = DEFAULT_THRESHOLD_M3,
+    check_s: float = 0.0,
+    should_stop: Callable[[], bool] | None = None,
 ) -> RunRecord:
     """Put together what a run publishes. Nothing is written, so this is also the answer of a dry run.
 
@@ -51,6 +55,8 @@ def outcomes(
         Deviations raise alerts when they add up to more than this.
     check_s
         Seconds for checking their causes by solving, if they do.
+    should_stop
+        Cuts those seconds short.
     """
     case = checked.case
     record = RunRecord(
@@ -79,7 +85,7 @@ def outcomes(
     if (eased := with_hold_restarted(case)) and replayed(case, plan).violations:
         findings.append(_hold_cut_short(case))
         case = eased
-    explained = _explained(in_totals(case, checked.accounts), plan, threshold_m3, check_s)
+    explained = _explained(in_totals(case, checked.accounts), plan, threshold_m3, check_s, should_stop)
     explained = tuple(replace(one, explanation=in_dates(one.explanation, case)) for one in explained)
     deviations = (*_by_batch(checked, explained), *_by_product(checked, explained), *_stocks(checked, explained))
     deviations = with_costs(deviations, plan)
@@ -113,11 +119,13 @@ def outcomes(
     )
 
 
-def _explained(case: Case, plan: Plan, threshold_m3: float, check_s: float) -> tuple[Deviation, ...]:
+def _explained(
+    case: Case, plan: Plan, threshold_m3: float, check_s: float, should_stop: Callable[[], bool] | None
+) -> tuple[Deviation, ...]:
     explained = partial(explain, case, plan.offloads, plan.injection_rates, injections=plan.injections)
     found = explained()
     due_m3 = sum(abs(one.deviation_m3) for one in found if one.reason not in (None, "beyond_horizon"))
-    return explained(check_s) if check_s and due_m3 > threshold_m3 else found
+    return explained(check_s, should_stop=should_stop) if check_s and due_m3 > threshold_m3 else found
 
 
 def _changes(checked: Checked, case: Case, plan: Plan) -> tuple[Change, ...]:

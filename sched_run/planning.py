@@ -7,14 +7,14 @@ from sched_run import pins
 from sched_run.carry.room import with_hold_restarted
 from sched_run.frozen.keeping import keeping_orders
 from sched_run.solvers import Solver as Solver
-from sched_run.solvers import naming, solved
+from sched_run.solvers import Stopped, naming, solved
 from sched_run.steps import Checked
 
 
 def search(checked: Checked, solver: Solver) -> Plan | str | None:
     """The plan for a judged snapshot, or why there is none. None if the run is blocked.
 
-    What had to give way for the plan, `outcomes` tells.
+    What had to give way for the plan, `outcomes` tells. Raises `Stopped`.
     """
     if checked.case is None:
         return None
@@ -27,6 +27,8 @@ def search(checked: Checked, solver: Solver) -> Plan | str | None:
     while True:
         try:
             return solved(solver, case, previous, rates, slate.after(case) if slate else ())
+        except Stopped:
+            raise
         except NoPlanError as error:
             why = str(error) if why is None or not case.pinned else why
             may_pump_less = case.pump_all and checked.may_pump_less

@@ -6,10 +6,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
-from sched_core import Batch, Case, InjectionRate, Offload, Plan, Replay, replay
+from sched_core import Batch, Case, InjectionRate, NoPlanError, Offload, Plan, Replay, replay
 from sched_core.case.plan import rate_changes
 from sched_core.case.slate import fresh_names, with_slate
 from sched_core.replay.tracking import flow_change_m3h
+
+
+class Stopped(NoPlanError):
+    """A person has stopped a search before it had a plan. That is no cause for any rule to give way."""
+
+    def __init__(self, message: str = "It was stopped before it had a legal plan. No plan was changed.") -> None:
+        super().__init__(message)
 
 
 class Solver(Protocol):

@@ -109,7 +109,7 @@ def serve(service: Service, host: str, port: int, on_ready: Callable[[str], obje
     port = getattr(server, "effective_port", port)
     app.config["SESSION_COOKIE_NAME"] = f"offtake-{port}"
     on_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
-    jobs(app).warm()
+    jobs(app).warm(service)
     try:
         server.run()
     finally:

@@ -19,7 +19,7 @@ from flask import Flask, current_app
 from flows.desk import web
 from flows.desk.worker import STOP, Figures, Order
 from sched_core import OfftakeError
-from sched_io.service.announcing import drafter
+from sched_io.service import watching
 from sched_io.service.context import Service
 
 MOST_WORKERS = 3
@@ -193,9 +193,10 @@ class Jobs:
         with _pool.changed:
             _pool.changed.notify_all()
 
-    def warm(self) -> None:
-        """Start a worker, and do not wait for it."""
+    def warm(self, service: Service) -> None:
+        """Start a worker, and mark the runs as failed that an earlier desk has taken with it. It waits for neither."""
         _pool.warm()
+        Thread(target=_bury_dead, args=(service,), daemon=True).start()
 
     def close(self) -> None:
         """End the workers, whatever they are doing."""
@@ -211,8 +212,7 @@ class Jobs:
         try:
             kind, value = self._follow(job, order)
             if kind == "died":
-                with suppress(OfftakeError):  # the next run does it too
-                    service.database.bury_dead(job.line, drafter(service.settings))
+                _bury_dead(service)
         finally:
             job.result, job.error = (value, None) if kind == "done" else (None, value or _DIED)
             job.state, job.ended = "done" if kind == "done" else "failed", time.monotonic()
@@ -241,6 +241,11 @@ class Jobs:
             with self._lock:
                 job.worker = None
             _pool.give_back(worker)
+
+
+def _bury_dead(service: Service) -> None:
+    with suppress(OfftakeError):  # the next run does it too
+        watching.bury_dead(service)
 
 
 def jobs(app: Flask | None = None) -> Jobs:

@@ -23,6 +23,8 @@ from sched_io.database import Database
 from sched_io.service.context import Service
 from sched_io.service.watch import listening, stopped_by
 from sched_io.settings import Settings
+from sched_run.quality.suites import among, run_suite
+from sched_run.results import Finding
 
 STOP = "stop"
 _NICENESS = 5
@@ -83,8 +85,11 @@ def _listen(orders: SimpleQueue[tuple[bytes, Event]]) -> None:
 
 
 def _warm_up() -> None:
-    for module in ("flows.desk.app", "sched_io.service.running", "sched_io.service.what_if", "great_expectations"):
-        import_module(module)
+    """Great Expectations loads much of itself only as it is first used."""
+    for part in import_module("flows.desk.app").PARTS:
+        with suppress(ModuleNotFoundError):
+            import_module(f"flows.desk.{part}")
+    run_suite("warm", [{"product": "diesel"}], among("product", ["diesel"], lambda _: Finding("", "warning", "")))
 
 
 def _do(order: Order, stop: Event, send: Callable[[str, object], None]) -> None:

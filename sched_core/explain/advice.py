@@ -54,7 +54,9 @@ class Cure:
         return replace(case, injections=injections, injection_rates=rates, horizon_h=self.horizon_h or case.horizon_h)
 
 
-def what_to_inject(case: Case, plan: Plan, time_limit_s: float | None = None) -> tuple[Cure, ...]:
+def what_to_inject(
+    case: Case, plan: Plan, time_limit_s: float | None = None, should_stop: Callable[[], bool] | None = None
+) -> tuple[Cure, ...]:
     """For each product of which a demand by product or a stock goes short: how much more of which batch would cure it.
 
     Parameters
@@ -63,6 +65,8 @@ def what_to_inject(case: Case, plan: Plan, time_limit_s: float | None = None) ->
         The line, and a legal plan for it.
     time_limit_s
         Seconds for solving changed cases, for all products together. Default: no limit.
+    should_stop
+        Once it says yes, the time counts as over.
 
     Returns
     -------
@@ -72,7 +76,8 @@ def what_to_inject(case: Case, plan: Plan, time_limit_s: float | None = None) ->
     deadline = time.perf_counter() + (math.inf if time_limit_s is None else time_limit_s)
     evidence, found = Evidence(case, plan.offloads, plan.injection_rates, plan.injections), list[Cure]()
     while waiting := [ask for ask in _short(evidence) if all(ask.product != cure.product for cure in found)]:
-        trials = Trials(evidence, (deadline - time.perf_counter()) / len({a.product for a in waiting}), _MOST_TRIALS)
+        seconds = (deadline - time.perf_counter()) / len({ask.product for ask in waiting})
+        trials = Trials(evidence, seconds, _MOST_TRIALS, should_stop)
         found.append(_advice(trials, [ask for ask in waiting if ask.product == waiting[0].product], found))
         evidence = trials.solved.get(found[-1].applied_to(evidence.given)) or evidence
     return tuple(found)
@@ -111,7 +116,7 @@ def _advice(trials: Trials, asks: list[Ask], earlier: list[Cure]) -> Cure:
     elif all(name != product for name in [b.product for b in case.injections] + [s.product for s in case.batch_sizes]):
         why = f"The injections hold no batch of it; add one, early enough to reach {reached[0].station} in time"
         why += ", or give it a batch size" * bool(case.batch_sizes)
-    elif trials.cut_short or time.perf_counter() >= trials.deadline:
+    elif trials.cut_short or trials.is_out_of_time:
         why = "The time ran out before a change to the injections was found that cures it"
     elif case.batch_sizes:
         why = "The plan chooses the batches that it adds, and no change to a firm one was found to cure it"

@@ -1,7 +1,7 @@
 """`explain`: a case and a plan in, a `Deviation` for each want out."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -61,6 +61,7 @@ def explain(
     injection_rates: Iterable[InjectionRate] | None = None,
     time_limit_s: float | None = 0.0,
     injections: Iterable[Batch] | None = None,
+    should_stop: Callable[[], bool] | None = None,
 ) -> tuple[Deviation, ...]:
     """Say what a legal plan does with each demand and each stock, and why where it does not meet it.
 
@@ -76,6 +77,8 @@ def explain(
         Seconds for checking causes that are not proved, by solving the case without each. None is no limit.
     injections
         The plan's batches, where the case has ``batch_sizes``. A cause is then proved only if it holds for any.
+    should_stop
+        Once it says yes, no more causes are checked.
 
     Returns
     -------
@@ -84,7 +87,7 @@ def explain(
     """
     check_case(case)
     evidence = Evidence(case, tuple(offloads), injection_rates, injections)
-    trials = Trials(evidence, time_limit_s, _MOST_TRIALS)
+    trials = Trials(evidence, time_limit_s, _MOST_TRIALS, should_stop)
     missed = sorted(filter(evidence.missed, evidence.asks), key=lambda ask: ask.gap_m3)
     causes = {ask.number: _cause(evidence, ask, trials) for ask in missed}
     return tuple(_deviation(evidence, ask, causes.get(ask.number)) for ask in evidence.asks)

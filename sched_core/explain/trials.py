@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,15 +21,22 @@ _SMALLER = 0.1  #: and so is a least batch size that is cut to this share
 class Trials:
     """Changes to a plan's case, each solved once and from that plan, for so many seconds and so many cases in all."""
 
-    def __init__(self, before: Evidence, seconds: float | None, most: int) -> None:
+    def __init__(
+        self, before: Evidence, seconds: float | None, most: int, should_stop: Callable[[], bool] | None = None
+    ) -> None:
         self.deadline = time.perf_counter() + (math.inf if seconds is None else seconds)
         self.before, self._most, self.solved = before, most, dict[Case, Evidence | None]()
-        self.cut_short = set[Case]()
+        self.cut_short, self._should_stop = set[Case](), should_stop or (lambda: False)
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether the seconds are over, or the caller will wait no longer."""
+        return time.perf_counter() >= self.deadline or self._should_stop()
 
     @property
     def can_go_on(self) -> bool:
         """Whether another case may be solved."""
-        return len(self.solved) < self._most and time.perf_counter() < self.deadline
+        return len(self.solved) < self._most and not self.is_out_of_time
 
     def gain(self, case: Case, ask: Ask) -> float | None:
         """The share of a shortage that goes in another case. None if that is not known, for want of time or a plan."""
@@ -56,11 +64,11 @@ class Trials:
                 previous_rates=before.oil.injection_rates,
                 previous_injections=before.injections,
                 on_progress=watch,
-                should_stop=lambda: bool(cured),
+                should_stop=lambda: bool(cured) or self._should_stop(),
             )
         except (InputError, NoPlanError):
             return None
-        if plan.stop_reason == "interrupted" and not cured:
+        if plan.stop_reason == "interrupted" and not (cured or self._should_stop()):
             raise KeyboardInterrupt  # the search has caught it, but it is meant for the caller
         if plan.stop_reason in ("time_limit", "interrupted"):
             self.cut_short.add(case)

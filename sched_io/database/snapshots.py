@@ -1,7 +1,9 @@
 """Pull what one run reads. Each query goes by an index, so years of stored runs cost nothing."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import reduce
 from itertools import takewhile
 
 import sqlalchemy as sa
@@ -25,15 +27,15 @@ _PLANS_OF_HISTORY = 90
 
 
 def read_snapshot(
-    connection: sa.Connection, line: str, as_of: datetime, clock: datetime | None = None, edit: Edit | None = None
+    connection: sa.Connection, line: str, as_of: datetime, clock: datetime | None = None, edits: Sequence[Edit] = ()
 ) -> Snapshot:
     """The line's inputs, and the plans and measurements that lead up to ``as_of``. ``clock`` is now by default.
 
-    With an edit, the inputs are those that storing it would leave.
+    With edits, the inputs are those that storing them would leave.
     """
     require_line(connection, line)
     stored = read_inputs(connection, line, measured_batches=False)
-    inputs = changed(stored, edit) if edit else stored
+    inputs = reduce(changed, edits, stored)
     starts_at = next(iter(inputs.rows("lines")), {}).get("starts_at")
     if not isinstance(starts_at, datetime):
         starts_at = as_of  # validation blocks the run
@@ -53,7 +55,7 @@ def read_snapshot(
             findings += refusals
     # Plans of earlier releases have the names as the tables had them, padding and all.
     return Snapshot(
-        inputs=changed(LineInputs(line, tables), edit) if edit else LineInputs(line, tables),
+        inputs=reduce(changed, edits, LineInputs(line, tables)),
         as_of=as_of,
         clock=clock,
         checkpoint=checkpoint and checkpoint.renamed(unpadded, unpadded),

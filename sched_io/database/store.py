@@ -167,15 +167,23 @@ class Database:
             if dry_run:
                 return changes
             line_settings.write_said(connection, line, said or {})
-            real, back = [change for change in changes if change.details], removed_lines.c.line == line
-            if (edit.whole_line and connection.execute(removed_lines.delete().where(back)).rowcount) or real:
-                detail = "; ".join(change.summary for change in real) or "back in service"
-                action: events.Action = "edited" if edit.in_place else "deleted" if edit.deleted else "imported"
-                with events.editing(connection, line, act or Act(), action, detail=detail):
-                    for change in real:
-                        importing.write(connection, line, change)
-                health.note_lines(connection)
+            _write_edit(connection, edit, changes, act or Act())
             return changes
+
+    def edit_in_turn(
+        self, line: str, edits: Sequence[Edit], act: Act, *, dry_run: bool = False, seen_event_id: int | None = None
+    ) -> list[list[TableChange]]:
+        """Make each change on what the one before it leaves: all of them, or none. Raises `Overtaken`."""
+        with self._writing(line) as connection:
+            if seen_event_id is not None:
+                events.require_unchanged(connection, line, seen_event_id)
+            made = []
+            for edit in edits:
+                made.append(importing.rehearse(connection, edit, mend=True))
+                _write_edit(connection, edit, made[-1], act)
+            if dry_run:
+                connection.rollback()
+            return made
 
     def import_case(self, case: Case, act: Act | None = None) -> list[TableChange]:
         """Import a case as a whole line. Without ``starts_at`` it keeps the stored line's start, or starts now."""
@@ -263,10 +271,13 @@ class Database:
         """The line's inputs, and the plans that lead up to this instant."""
         return self.pull(line, as_of).snapshot
 
-    def pull(self, line: str, as_of: datetime, clock: datetime | None = None, edit: Edit | None = None) -> Pulled:
-        """Everything that a run for this instant reads, as it was at one moment, or would be after an edit."""
+    def pull(
+        self, line: str, as_of: datetime, clock: datetime | None = None, edit: Edit | Sequence[Edit] = ()
+    ) -> Pulled:
+        """Everything that a run for this instant reads, as it was at one moment, or would be after edits."""
+        edits = [edit] if isinstance(edit, Edit) else edit
         with self._connector.reading(TABLES) as connection:
-            snapshot, baseline = snapshots.read_snapshot(connection, line, _in_utc(as_of), clock, edit), None
+            snapshot, baseline = snapshots.read_snapshot(connection, line, _in_utc(as_of), clock, edits), None
             current = runs.c.line == line, runs.c.is_current, runs.c.in_force_from <= as_of
             if run := reading.read_run(connection, *current):
                 seen = connection.execute(runs.select().where(*current)).one().seen_event_id
@@ -374,9 +385,10 @@ class Database:
             events.record(connection, line, act, "approved", run_id=run_id, effective_at=had.until)
             return _told(connection, run_id, drafter)
 
-    def reject(self, line: str, act: Act) -> int | None:
-        """Discard the line's proposal, if it has one. Returns its run."""
+    def reject(self, line: str, act: Act, seen_run_id: int | None = None) -> int | None:
+        """Discard the line's proposal, if it has one. Returns its run. `Overtaken` if that is not the one seen."""
         with self._writing(line) as connection:
+            _require_run(line, in_force.waiting_proposal(connection, line), seen_run_id, "the proposal")
             return in_force.reject_proposal(connection, line, act)
 
     def fail_run(self, run_id: int, message: str, drafter: Drafter | None = None) -> RunRecord:
@@ -387,9 +399,18 @@ class Database:
                 return _told(connection, run_id, drafter)
             return reading.require_run(connection, run_id)
 
-    def withdraw(self, line: str, at: datetime, act: Act | None = None, drafter: Drafter | None = None) -> int:
-        """Take the current plan back from this instant on, with its pins. Returns its run."""
+    def withdraw(
+        self,
+        line: str,
+        at: datetime,
+        act: Act | None = None,
+        drafter: Drafter | None = None,
+        seen_run_id: int | None = None,
+    ) -> int:
+        """Take the current plan back from this instant on, with its pins. Returns its run. Raises `Overtaken`."""
         with self._writing(line) as connection:
+            current = connection.scalar(runs.select().where(runs.c.line == line, runs.c.is_current))
+            _require_run(line, current, seen_run_id, "the current plan")
             if (ended := in_force.take_back(connection, line, _in_utc(at), "withdrew")) is None:
                 raise _no_plan_yet(line)
             with events.editing(connection, line, act or Act(), "withdrew", run_id=ended[0], effective_at=ended[1]):
@@ -473,6 +494,24 @@ class Database:
         """The lines that have had a plan in force, those out of service too."""
         with self._connector.reading() as connection:
             return handovers.lines_with_handovers(connection)
+
+
+def _write_edit(connection: sa.Connection, edit: Edit, changes: list[TableChange], act: Act) -> None:
+    line = edit.given.line
+    real, back = [change for change in changes if change.details], removed_lines.c.line == line
+    if (edit.whole_line and connection.execute(removed_lines.delete().where(back)).rowcount) or real:
+        detail = "; ".join(change.summary for change in real) or "back in service"
+        action: events.Action = "edited" if edit.in_place else "deleted" if edit.deleted else "imported"
+        with events.editing(connection, line, act, action, detail=detail):
+            for change in real:
+                importing.write(connection, line, change)
+        health.note_lines(connection)
+
+
+def _require_run(line: str, now: int | None, seen: int | None, what: str) -> None:
+    if seen is not None and now != seen:
+        instead = f"run {now} is" if now else "there is none"
+        raise Overtaken(f"Nothing was changed. Run {seen} is no longer {what} of {line}; {instead}.")
 
 
 def _no_plan_yet(line: str) -> InputError:

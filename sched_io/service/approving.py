@@ -12,15 +12,20 @@ from sched_run.carry.room import on_the_step
 from sched_run.results import RunRecord
 
 
-def approve(service: Service, line: str, at: datetime | None = None) -> Outcome:
+def approve(service: Service, line: str, at: datetime | None = None, seen_run_id: int | None = None) -> Outcome:
     """Put the line's proposal in force from an instant on its time step. Default: from now, or once it begins.
 
     Raises
     ------
     InputError
-        If there is no proposal, it has run out, or its rest is not legal from where the oil is then.
+        If there is no proposal or another than the one seen, it has run out, or its rest is not legal from where the
+        oil is then.
     """
     database, proposal = service.database, _waiting(service, line)
+    if seen_run_id not in (None, proposal.run_id):
+        raise InputError(
+            f"Nothing was approved. Run {proposal.run_id} has taken the place of run {seen_run_id}; look at it first."
+        )
     assert proposal.case is not None
     zone, name = proposal.zone, f"Run {proposal.run_id}"
     from_at = at or max(on_the_step(service.clock().replace(microsecond=0), database.line_row(line)), proposal.as_of)
@@ -52,9 +57,9 @@ def approve(service: Service, line: str, at: datetime | None = None) -> Outcome:
     return announce(service, until_not_overtaken(attempt))
 
 
-def reject(service: Service, line: str) -> Outcome:
+def reject(service: Service, line: str, seen_run_id: int | None = None) -> Outcome:
     """Discard the line's proposal. The plan in force stays."""
-    if (run_id := service.database.reject(line, service.act())) is None:
+    if (run_id := service.database.reject(line, service.act(), seen_run_id)) is None:
         raise _none_waits(line)
     return announce(service, service.database.run(run_id))
 

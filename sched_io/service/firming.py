@@ -23,7 +23,7 @@ class Firmed:
     note: str | None
 
 
-def make_firm(service: Service, line: str, through: str | None = None) -> Firmed:
+def make_firm(service: Service, line: str, through: str | None = None, seen_run_id: int | None = None) -> Firmed:
     """Give the current plan's batches, or those up to one of them, a row in injections. No stored row is touched.
 
     Raises
@@ -40,10 +40,8 @@ def make_firm(service: Service, line: str, through: str | None = None) -> Firmed
 
     def attempt(_is_last: bool) -> Firmed:
         pulled = planning.pull(service, line, database.in_force_since(line) or current.as_of)
-        if (now := database.require_current(line).run_id) != current.run_id:
-            raise InputError(
-                f"{_REFUSED}. Run {now} has just taken the place of run {current.run_id}; look at it first"
-            )
+        if (now := database.require_current(line).run_id) != (seen := seen_run_id or current.run_id):
+            raise InputError(f"{_REFUSED}. Run {now} has just taken the place of run {seen}; look at it first")
         checked = planning.judge(service.settings, pulled)
         case, slate = planning.require_case(checked, _REFUSED), checked.slate
         planned, ahead = (slate.before, slate.after(case)) if slate else ((), ())

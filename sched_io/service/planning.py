@@ -1,11 +1,12 @@
 """The steps that a run, a dry run and a check share, as the settings have them. None of them writes anything."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 
-from sched_core import Batch, Case, InjectionRate, InputError, Offload, Plan, solve
+from sched_core import Batch, Case, InjectionRate, InputError, NoPlanError, Offload, Plan, solve
 from sched_io.database import Pulled
 from sched_io.expectations.folder import read_suites
 from sched_io.service.context import Service, Steps, directly
@@ -19,6 +20,7 @@ from sched_run.inputs.tables import LineInputs
 from sched_run.outcomes import outcomes
 from sched_run.planning import Solver
 from sched_run.results import Finding, RunRecord
+from sched_run.solvers import Stopped
 from sched_run.steps import Accepted, Checked, gravest_first
 from sched_run.vanished import with_vanished
 
@@ -41,6 +43,7 @@ def judge(settings: Settings, pulled: Pulled, step: Steps = directly) -> Checked
     carried = step("carry_forward", lambda: steps.carry_forward(accepted))
 
     frozen = Frozen(pulled.frozen_h, settings.deviation_alert_m3, settings.time_limit_s, settings.seed)
+    frozen = replace(frozen, should_stop=should_stop())
 
     def judge_as_once(inputs: LineInputs) -> Accepted:
         return steps.check_rows(replace(pulled.snapshot, inputs=inputs), suites)
@@ -91,7 +94,7 @@ def solver(settings: Settings) -> Solver:
         *,
         batches: Sequence[Batch] = (),
     ) -> Plan:
-        with watched(case.name) as on_progress:
+        with watched(case.name) as on_progress, _unless_stopped():
             return solve(
                 case,
                 method=settings.method,
@@ -108,11 +111,26 @@ def solver(settings: Settings) -> Solver:
     return solve_case
 
 
+@contextmanager
+def _unless_stopped() -> Iterator[None]:
+    """After a stop no search begins, and one that ends without a plan says nothing of the case."""
+    is_stopped = should_stop() or (lambda: False)
+    if is_stopped():
+        raise Stopped
+    try:
+        yield
+    except NoPlanError:
+        if is_stopped():
+            raise Stopped from None
+        raise
+
+
 def conclude(settings: Settings, checked: Checked, plan: Plan | str | None) -> RunRecord:
     """What a run stores. Where something is short, its cause and its cure take further searches."""
     began, seconds = time.perf_counter(), settings.advice_time_limit_s
-    record = outcomes(checked, plan, settings.deviation_alert_m3, seconds / 2)
-    return with_cures(record, settings.deviation_alert_m3, max(seconds / 2, seconds + began - time.perf_counter()))
+    record = outcomes(checked, plan, settings.deviation_alert_m3, seconds / 2, should_stop())
+    left_s = max(seconds / 2, seconds + began - time.perf_counter())
+    return with_cures(record, settings.deviation_alert_m3, left_s, should_stop())
 
 
 def require_case(checked: Checked, otherwise: str) -> Case:

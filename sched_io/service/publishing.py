@@ -169,10 +169,10 @@ def around_the_edits(service: Service, base: InForce, notice: timedelta = _A_MIN
     return keeping_the_past(solver, on_the_step(base.now + notice, service.database.line_row(base.run.line)))
 
 
-def withdraw(service: Service, line: str, at: datetime | None = None) -> Withdrawn:
+def withdraw(service: Service, line: str, at: datetime | None = None, seen_run_id: int | None = None) -> Withdrawn:
     """Take the current plan back from an instant on, by default now, with the pins that it brought."""
     database, at = service.database, at or service.clock()
-    gone = database.run(database.withdraw(line, at, service.act(), drafter(service.settings)))
+    gone = database.run(database.withdraw(line, at, service.act(), drafter(service.settings), seen_run_id))
     assert gone.case is not None and gone.in_force_from is not None
     until = at if gone.in_force_from < at < gone.local_time(gone.case.horizon_h) else None
     if back := database.current_run(line):

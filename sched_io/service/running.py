@@ -1,6 +1,6 @@
 """A line's run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -16,9 +16,16 @@ from sched_run.planning import Solver, search
 from sched_run.results import RunRecord
 from sched_run.steps import Checked
 
+Answer = Callable[[Checked], RunRecord]
+
 
 def run_line(
-    service: Service, line: str, as_of: datetime, step: Steps = directly, solver: Solver | None = None
+    service: Service,
+    line: str,
+    as_of: datetime,
+    step: Steps = directly,
+    solver: Solver | None = None,
+    answer: Answer | None = None,
 ) -> Outcome:
     """Run one line from start to end. Whatever goes wrong is in the outcome, so that other lines go on.
 
@@ -30,6 +37,8 @@ def run_line(
         Does each step.
     solver
         Makes the plan, with no regard to the frozen period. Default: the search, as the settings have it.
+    answer
+        Gives the whole record instead, where the search has been made before.
     """
     database, checked, run_id = service.database, None, None
     with ExitStack() as held:
@@ -37,7 +46,7 @@ def run_line(
             step("lock", lambda: held.enter_context(database.line_lock(line)), "database")
             run_id = step("start", lambda: database.start_run(line, as_of, service.settings.stale_after_h), "database")
             held.enter_context(_alive(service, run_id))
-            attempt = partial(_plan, service, line, as_of, run_id, step, solver)
+            attempt = partial(_plan, service, line, as_of, run_id, step, solver, answer)
             record, checked = until_not_overtaken(attempt)
         except Exception as error:
             record = unrecorded_failure(service, line, as_of, error)
@@ -66,15 +75,25 @@ def _alive(service: Service, run_id: int) -> Iterator[None]:
 
 
 def _plan(
-    service: Service, line: str, as_of: datetime, run_id: int, step: Steps, solver: Solver | None, is_last_try: bool
+    service: Service,
+    line: str,
+    as_of: datetime,
+    run_id: int,
+    step: Steps,
+    solver: Solver | None,
+    answer: Answer | None,
+    is_last_try: bool,
 ) -> tuple[RunRecord, Checked]:
     settings, database = service.settings, service.database
     step("note_feeds", lambda: database.note_feeds(line, service.act()), "database")
     pulled = step("pull", lambda: planning.pull(service, line, as_of), "database")
     checked = planning.judge(settings, pulled, step)
     checked = replace(checked, frozen=None) if solver else checked
-    plan = step("solve", lambda: search(checked, solver or planning.solver(settings)))
-    record = step("outcomes", lambda: planning.conclude(settings, checked, plan))
+    if answer:
+        record = answer(checked)
+    else:
+        plan = step("solve", lambda: search(checked, solver or planning.solver(settings)))
+        record = step("outcomes", lambda: planning.conclude(settings, checked, plan))
 
     def publish() -> RunRecord:
         return database.publish(

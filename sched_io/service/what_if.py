@@ -16,7 +16,7 @@ from sched_run.inputs.tables import TABLES
 from sched_run.planning import search
 from sched_run.quality.wording import row_name
 from sched_run.results import RunRecord
-from sched_run.steps import Accepted
+from sched_run.steps import Accepted, Checked
 
 
 @dataclass(frozen=True)
@@ -57,26 +57,37 @@ def dry_run(
     on_judged: Callable[[list[str]], object] = lambda unheeded: None,
 ) -> RunRecord:
     """What a run would store after the question's change. ``on_judged`` is first told which rows play no part."""
+    checked, unheeded = judge(service, line, as_of, [question.edit] if question else [])
+    on_judged(unheeded)
+    return answer(service, checked)
+
+
+def judge(service: Service, line: str, as_of: datetime, edits: Sequence[Edit]) -> tuple[Checked, list[str]]:
+    """The line as a run would judge it after these edits, and which of their rows play no part."""
     pulled, results = planning.pull(service, line, as_of), dict[str, Any]()
-    if question:
-        before, pulled = pulled.snapshot.inputs, service.database.pull(line, as_of, service.clock(), question.edit)
+    if edits:
+        before, pulled = pulled.snapshot.inputs, service.database.pull(line, as_of, service.clock(), edits)
         if baseline := pulled.baseline:  # the question is a person's change
-            edits = (*baseline.edits, (before, pulled.snapshot.inputs))
-            pulled = replace(pulled, baseline=replace(baseline, edits=edits))
+            baseline = replace(baseline, edits=(*baseline.edits, (before, pulled.snapshot.inputs)))
+            pulled = replace(pulled, baseline=baseline)
     checked = planning.judge(
         service.settings, pulled, lambda name, work, may_fail=None: results.setdefault(name, work())
     )
-    on_judged(_unheeded(question, results["check_rows"]) if question and not checked.blocked else [])
+    return checked, [] if checked.blocked else _unheeded(edits, results["check_rows"])
+
+
+def answer(service: Service, checked: Checked) -> RunRecord:
+    """What a run would store for a judged line."""
     return planning.conclude(service.settings, checked, search(checked, planning.solver(service.settings)))
 
 
-def _unheeded(question: Question, accepted: Accepted) -> list[str]:
-    """Why rows of the question are not among those that the plan goes by. What lies in the past is not missed."""
+def _unheeded(edits: Sequence[Edit], accepted: Accepted) -> list[str]:
+    """Why rows of the edits are not among those that the plan goes by. What lies in the past is not missed."""
     as_of, zone, found = accepted.snapshot.as_of, parse_zone(accepted.time_zone), []
     errors = [finding.message for finding in accepted.findings if finding.severity == "error"]
     for name, table in TABLES.items():
         kept = {row_name(name, row) for row in accepted.tables[name]}
-        for row in question.edit.given.rows(name):
+        for row in (row for edit in edits for row in edit.given.rows(name)):
             if (key := row_name(name, row)) in kept or (row.get("volume_m3") == 0 and table.set_aside):
                 continue
             if table.measured and zone and row["measured_at"] > as_of:

@@ -21,7 +21,7 @@ from sched_run.frozen.orders import Orders
 from sched_run.frozen.restoring import restored
 from sched_run.frozen.trial import Trial
 from sched_run.frozen_period import Frozen, KeptPlan
-from sched_run.solvers import Solver, plan_of, solved
+from sched_run.solvers import Solver, Stopped, plan_of, solved
 from sched_run.splicing import Rates, joined_rows, rows_from
 
 _FIRST_SHARE, _LATER_SHARE, _PINNED_SHARE = 0.4, 0.1, 0.02  #: of the time limit, for one search
@@ -87,14 +87,21 @@ class _Keeper:
         """A plan that changes only what news has made illegal, and what gives way to that."""
         orders, until_h = self.orders, self.orders.until_h
         first_h = min([until_h, *(breach.from_h for breach in orders.broken)])
+        start = orders.mended
         with suppress(NoPlanError):
-            return self._completed(self._released() if orders.news or first_h < until_h else orders.mended)
+            start = self._released() if orders.news or first_h < until_h else start
+            return self._completed(start)
         # All that comes before the trouble can still stay. The source may have to act well before it.
         for hour in () if orders.news else (first_h - 1, first_h / 2):
             if hour >= 1:
                 with suppress(NoPlanError):
                     return self._from(orders.mended, hour)
-        return self._free()
+        try:
+            return self._free()
+        except Stopped:
+            if not self._found and start.replayed.violations:
+                raise
+            return self._best if self._found else self._noted(start)
 
     def _released(self) -> Trial:
         """The plan in force, over its own hours, with those operations planned anew that have news or are to blame."""
@@ -303,9 +310,13 @@ class _Keeper:
     def _seconds(self) -> float:
         return time.perf_counter() - self._began
 
+    @property
+    def _is_interrupted(self) -> bool:
+        asked = self.frozen.should_stop
+        return any(plan.stop_reason == "interrupted" for plan in self._plans) or bool(asked and asked())
+
     def _must_stop(self) -> bool:
-        stopped = any(plan.stop_reason == "interrupted" for plan in self._plans)
-        return stopped or self._seconds > self.frozen.time_limit_s
+        return self._is_interrupted or self._seconds > self.frozen.time_limit_s
 
     def _as_plan(self, kept: Trial) -> Plan:
         """The bounds of the searches with pins do not hold for the user's case."""
@@ -324,11 +335,7 @@ class _Keeper:
         )
         reason: StopReason = "unchanged" if is_same else "proved" if is_proved else "converged"
         reason = (
-            "interrupted"
-            if "interrupted" in stops
-            else "time_limit"
-            if "time_limit" in stops and not is_same
-            else reason
+            "interrupted" if self._is_interrupted else "time_limit" if "time_limit" in stops and not is_same else reason
         )
         lp_count, seconds = sum(plan.lp_count for plan in self._plans), self._seconds
         return replace(

@@ -1,5 +1,6 @@
 """Run a Great Expectations suite over rows, and word each unexpected row as a finding."""
 
+import hashlib
 import json
 import logging
 import os
@@ -18,6 +19,8 @@ from sched_run.results import Finding
 
 Wording = Callable[[Row], Finding]
 
+_KNOWN: dict[bytes, dict[str, Any]] = {}
+_MOST_KNOWN = 500
 # Great Expectations keeps its context in a global, and one batch in each engine. A suite takes milliseconds.
 _ONE_AT_A_TIME = threading.Lock()
 _RECORDED: ContextVar[list[dict[str, Any]] | None] = ContextVar("recorded", default=None)
@@ -131,7 +134,9 @@ def validate(
     parameters
         Those of a user's suite, which is run by a validation definition. None for Offtake's own, which need no store.
     """
-    validation, results, worded = _validation(name, columns, expectations, parameters), [], []
+    is_own = parameters is not None  # a user's expectation may go by the clock
+    validation = _validation(name, columns, expectations, parameters) if is_own else _once(name, columns, expectations)
+    results, worded = [], []
     in_order = sorted(validation["results"], key=lambda one: one["expectation_config"]["meta"]["place"])
     for place, one in enumerate(in_order):
         found, config = one["result"], one["expectation_config"]
@@ -156,6 +161,16 @@ def _has_nothing_to_measure(expectation: str, found: Mapping[str, Any], is_empty
     if expectation.startswith("expect_column_quantile_") and observed:
         return all(value is None for value in observed["values"])
     return is_empty and bool(re.match("expect_column_(proportion|most_common|values_to_be_(of|in)_type)", expectation))
+
+
+def _once(name: str, columns: Mapping[str, list[Any]], expectations: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """A process that judges a line again and again, as the desk's do, finds most of its tables unchanged."""
+    key = hashlib.sha256(ascii((name, columns, expectations)).encode()).digest()
+    if (validation := _KNOWN.get(key)) is None:
+        if len(_KNOWN) >= _MOST_KNOWN:
+            _KNOWN.clear()
+        validation = _KNOWN[key] = _validation(name, columns, expectations, None)
+    return validation
 
 
 def _validation(

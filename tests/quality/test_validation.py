@@ -232,8 +232,9 @@ def test_whatever_the_tables_hold_ends_as_a_sound_case_or_a_blocking_finding(sql
     assert 10 < blocked < 50
 
 
-def test_lines_validate_side_by_side_and_travel_between_processes(verdicts):
+def test_lines_validate_side_by_side_and_travel_between_processes(verdicts, monkeypatch):
     verdicts.clear()
+    monkeypatch.setattr("sched_run.quality.suites._KNOWN", {})
     cases = [replace(HAND, demands=(Demand(f"C{n}", "Y", 1),)) for n in range(6)]
     with ThreadPoolExecutor(6) as pool:
         results = list(pool.map(judge, cases))

@@ -4,7 +4,7 @@
 async function poll() {
   let wait = 300;
   try {
-    const answer = await fetch(location.href, { redirect: "manual" });
+    const answer = await fetch(`${location.pathname}?poll`);
     const fresh = new DOMParser().parseFromString(await answer.text(), "text/html");
     if (!fresh.querySelector("[data-live]")) return location.reload();
     for (const part of document.querySelectorAll("[data-live]")) {
