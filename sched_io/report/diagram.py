@@ -29,6 +29,7 @@ _TOP_PX = 2 * LINE_PX
 _WIDTH_PX = 820  # an upright page shows it at nearly its own size
 _LINE_HEIGHT_PX = 270  # from the source to the terminal, unless the stations need more
 _LINEFILL_PX = 18
+_BESIDE_NAMES_PX = _LINEFILL_PX + 15
 _INJECTION_PX = 26  # the thickness of the highest injection rate
 _OFFLOAD_PX = 18  # and of the highest offloading rate
 _AROUND_H = 0.01
@@ -54,9 +55,9 @@ def diagram(scene: Scene, frame: Frame | None = None) -> Diagram:
     return Diagram(panels, layout.offload_m3h, layout.injection_m3h, layout.stretched)
 
 
-def least_left_px(scene: Scene) -> float:
+def least_left_px(scene: Scene, shared_px: int) -> float:
     """The room that the stations' names and the linefill take, left of the time axis."""
-    return _Layout(scene, None).plot.left
+    return _names_px(scene.case, shared_px) + _BESIDE_NAMES_PX
 
 
 def _facts(station: str, batch: str, start_h: float, end_h: float, rate_m3h: float) -> Facts:
@@ -71,14 +72,22 @@ def _distances(case: Case) -> tuple[list[float], str]:
     return [station.position_m3 for station in case.stations], "m³"
 
 
+def _places(case: Case) -> list[str]:
+    distances, unit = _distances(case)
+    return [f"{number(distance, whole_from=1000)} {unit}" for distance in distances]
+
+
+def _names_px(case: Case, shared_px: int | None) -> float:
+    return margin_px([*_places(case), *(station.name for station in case.stations)], shared_px)
+
+
 class _Layout:
     """The measures that all panels share."""
 
     def __init__(self, scene: Scene, frame: Frame | None) -> None:
         case, self.frame = scene.case, frame
-        distances, unit = _distances(case)
-        places = [f"{number(distance, whole_from=1000)} {unit}" for distance in distances]
-        self.margin_px = margin_px([*places, *(station.name for station in case.stations)])
+        (distances, _), places = _distances(case), _places(case)
+        self.margin_px = frame.hours.low_px - _BESIDE_NAMES_PX if frame else _names_px(case, None)
         self.captions = [
             [*((line, "strong") for line in wrap(station.name, NAME_PX, self.margin_px, 3)), (place, "quiet")]
             for station, place in zip(case.stations, places, strict=True)
@@ -88,10 +97,9 @@ class _Layout:
         self.stretched = bool((lengths < needed).any())
         self.stations_y = list(accumulate(np.maximum(lengths, needed)[::-1].tolist(), initial=_TOP_PX))[::-1]
         self.stations_m3 = [station.position_m3 for station in case.stations]
-        self.plot = Box(self.margin_px + _LINEFILL_PX + 15, _TOP_PX, _WIDTH_PX - 18, self.stations_y[0])
+        self.plot = Box(self.margin_px + _BESIDE_NAMES_PX, _TOP_PX, _WIDTH_PX - 18, self.stations_y[0])
         if frame:
-            self.margin_px += frame.hours.low_px - self.plot.left
-            self.plot = self.plot._replace(left=frame.hours.low_px, right=frame.hours.high_px)
+            self.plot = self.plot._replace(right=frame.hours.high_px)
         self.axis_y = self.plot.bottom + _INJECTION_PX + LINE_PX + 8
         self.offload_m3h = max((row.rate_m3h for row in scene.plan.offloads), default=0.0)
         self.injection_m3h = max(rate_m3h for _, _, rate_m3h in case.rate_periods)

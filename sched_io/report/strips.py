@@ -112,9 +112,9 @@ def _segment(scene: Scene, index: int) -> Strip:
     return Strip((segment.from_station, f"to {segment.to_station}"), top or 1, curves, notes)
 
 
-def margins_px(strips: Sequence[Strip]) -> tuple[float, float, float]:
+def margins_px(strips: Sequence[Strip], shared_px: int | None = None) -> tuple[float, float, float]:
     """The room for the names, for all that is left of the time axis, and for the notes right of it."""
-    names_px = margin_px(name for strip in strips for name in strip.names)
+    names_px = margin_px((name for strip in strips for name in strip.names), shared_px)
     left_px = names_px + 16 + max(width_px(number(strip.top), TEXT_PX) for strip in strips)
     return names_px, left_px, 12 + max(width_px(text, TEXT_PX) for strip in strips for text, _ in strip.notes)
 
@@ -130,7 +130,7 @@ def panels(
     """Draw strips one under another, with a panel for each span of hours and each page of at most so many."""
     if not strips:
         return []
-    names_px, left, notes_px = margins_px(strips)
+    names_px, left, notes_px = margins_px(strips, frame.width_px if frame else None)
     whole_px, right, tallest_px, facts = WIDTH_PX, WIDTH_PX - notes_px, _TALLEST_PX, None
     if frame:
         names_px, left, right = names_px + frame.hours.low_px - left, frame.hours.low_px, frame.hours.high_px

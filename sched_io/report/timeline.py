@@ -48,9 +48,10 @@ def periods(horizon_h: float, longest_h: float = WEEK_H) -> list[tuple[float, fl
     return list(pairwise(horizon_h * n / count for n in range(count + 1)))
 
 
-def margin_px(names: Iterable[str]) -> float:
+def margin_px(names: Iterable[str], shared_px: int | None = None) -> float:
     """The width of a margin that holds these names, unless they are so long that they must be wrapped."""
     least, most = _MARGIN_PX
+    most = min(most, shared_px // 6) if shared_px else most  # a narrow screen keeps its room for the hours
     return min(most, max([least, *(width_px(name, NAME_PX) + 1 for name in names)]))
 
 

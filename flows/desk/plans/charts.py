@@ -129,10 +129,10 @@ def charts(
     if like:
         stocks = [one for one in every if _key(one) in map(_key, like.stocks)]
     strips = tank_strips(scene, stocks, gauged)
-    _, left_px, notes_px = margins_px(strips) if strips else (0.0, 0.0, 0.0)
     width_px = min(2000, max(700, request.cookies.get("chart_px", _WIDTH_PX, int)))
+    _, left_px, notes_px = margins_px(strips, width_px) if strips else (0.0, 0.0, 0.0)
     right_px = width_px - (max(notes_px, _NOTES_PX) if every else 18)
-    frame = Frame(width_px, Scale(*span, max(left_px, least_left_px(scene)), right_px))
+    frame = Frame(width_px, Scale(*span, max(left_px, least_left_px(scene, width_px)), right_px))
     return Charts(
         id,
         scene,

@@ -12,6 +12,7 @@ from sched_core.replay.tracking import track
 from sched_io.report.canvas import LINE_PX, TEXT_PX, Anchor, Box, Canvas, Scale
 from sched_io.report.lettering import number, wrap
 from sched_io.report.scene import Scene
+from sched_io.report.timeline import value_at
 
 _PIPE_PX = (LINE_PX + 3, LINE_PX + 27)  # its top and bottom
 _NAME_PX = 140
@@ -36,6 +37,7 @@ class Doing:
     verb: str  #: empty if it does nothing
     rate_m3h: float
     onward_m3h: float | None
+    levels_m3: dict[str, float]  #: of its tanks, by product
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,11 @@ def _doings(scene: Scene, hour: float) -> list[Doing]:
     drawn = [sum(row.rate_m3h for row in stretch.drawing if row.station == depot.name) for depot in stations[1:-1]]
     rates = [stretch.flows_m3h[0], *drawn, stretch.flows_m3h[-1]]
     verbs = ["injects", *["draws"] * len(drawn), "receives"]
+    levels_m3: dict[str, dict[str, float]] = {station.name: {} for station in stations}
+    for (name, product), course in scene.courses.items():
+        levels_m3[name][product] = value_at(course.levels, hour)
     return [
-        Doing(station.name, batch, verb * (rate_m3h > 1e-6), rate_m3h, onward_m3h)
+        Doing(station.name, batch, verb * (rate_m3h > 1e-6), rate_m3h, onward_m3h, levels_m3[station.name])
         for station, batch, verb, rate_m3h, onward_m3h in zip(
             stations, stretch.passing, verbs, rates, [*stretch.flows_m3h, None], strict=True
         )

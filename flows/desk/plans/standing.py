@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC
+from typing import Any
 
 from flask import current_app, url_for
 
@@ -49,10 +50,16 @@ def _steps(status: LineStatus, health: Health, is_due: bool) -> list[Step]:
     line = status.line
     if status.proposal_run_id:
         see = url_for("plans.run", line=line, run_id=status.proposal_run_id)
-        return [*steps_after(line, "proposed"), (f"See the plan of run {status.proposal_run_id}", see)]
+        return [
+            *steps_after(line, status.proposal_run_id, "proposed"),
+            (f"See the plan of run {status.proposal_run_id}", see),
+        ]
     if health.last_run_id and health.last_status in ("blocked", "failed", "no_plan"):
         why = url_for("plans.run", line=line, run_id=health.last_run_id)
-        return [(f"See why run {health.last_run_id} made no plan", why), *steps_after(line, health.last_status)]
+        return [
+            (f"See why run {health.last_run_id} made no plan", why),
+            *steps_after(line, health.last_run_id, health.last_status),
+        ]
     alerts = [("See the alerts", url_for("plans.show", line=line, part="alerts"))]
     if is_due:
         return _offered(line, ("Start a run", "runs.show"), ("Bring in files", "files.show"))
@@ -61,15 +68,15 @@ def _steps(status: LineStatus, health: Health, is_due: bool) -> list[Step]:
     return alerts if health.health == "attention" else []
 
 
-def steps_after(line: str, status: str) -> list[Step]:
+def steps_after(line: str, run_id: int | None, status: str) -> list[Step]:
     """What a scheduler can do about a run that has not come into force."""
     if status == "proposed":
-        return _offered(line, ("Approve or reject", "runs.show"))
+        return _offered(line, ("Approve or reject", "runs.outcome"), run_id=run_id)
     if status in ("blocked", "no_plan"):
         return _offered(line, ("Mend the inputs", "tables.show"), ("Run again", "runs.show"))
     return _offered(line, ("Run again", "runs.show")) if status == "failed" else []
 
 
-def _offered(line: str, *steps: tuple[str, str]) -> list[Step]:
+def _offered(line: str, *steps: tuple[str, str], **values: Any) -> list[Step]:
     known = current_app.view_functions if may_act() else {}
-    return [(label, url_for(endpoint, line=line)) for label, endpoint in steps if endpoint in known]
+    return [(label, url_for(endpoint, line=line, **values)) for label, endpoint in steps if endpoint in known]

@@ -4,7 +4,7 @@
 
 const offtakeCharts = (() => {
   const all = () => [...document.querySelectorAll(".charts")];
-  let latest = 0, wanted = null, drag = null, timer;
+  let latest = 0, loading = false, wanted = null, drag = null, timer;
 
   function axis(within) {
     const svg = within.closest(".charts").querySelector("svg[data-from-h]"), box = svg.getBoundingClientRect();
@@ -22,10 +22,16 @@ const offtakeCharts = (() => {
   async function show(changes = {}) {
     const url = new URL(all()[0].dataset.page, location.href), mine = ++latest;
     wanted = { ...wanted, ...changes };
+    if (loading) return; // one request at a time: the next asks for all that was wanted meanwhile
+    loading = true;
     for (const [name, value] of Object.entries(wanted)) url.searchParams.set(name, value);
     all().forEach((one) => one.setAttribute("aria-busy", "true"));
     const text = await fetch(url).then((answer) => answer.text(), () => "");
-    if (mine !== latest) return;
+    loading = false;
+    if (mine !== latest) {
+      clearTimeout(timer);
+      return show();
+    }
     const page = new DOMParser().parseFromString(text, "text/html");
     if (!page.querySelector(".charts")) return location.assign(url); // that page says what is wrong
     const focused = document.activeElement, home = focused.closest(".charts")?.id, key = focused.dataset.key;
