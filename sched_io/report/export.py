@@ -108,6 +108,7 @@ def write_plan_workbook(record: RunRecord, path: Path | str, station: str | None
     ordered = {(station, entry.batch, entry.hour): entry.action for station, entry in every}
     run = "Dry run" if record.run_id is None else f"Run {record.run_id}"
     stamp = f"{run} of line {record.line}, from {show(record.as_of, record.zone)}. Times are local: {record.zone}."
+    stamp += "" if record.is_current else " NOT IN FORCE: do not operate by it."
     if station is not None:
         record, stamp = seen_by(record, station), f"{stamp} {PART_STAMP} {station}."
 

@@ -109,7 +109,9 @@ def test_each_state_of_a_line_says_what_comes_next(desk, client, sqlite_url):
     site.run(1, "same")
     assert re.search("Run 2 waits for approval.* Approve or reject", words(client.get("/line/hand/")))
     assert "This plan waits for approval. Do not operate by it." in words(client.get("/line/hand/run/2"))
-    assert "run-2-not-in-force.csv" in client.get("/line/hand/run/2/plan?format=csv").headers["Content-Disposition"]
+    book = client.get("/line/hand/run/2/plan?format=xlsx")
+    assert "run-2-not-in-force.xlsx" in book.headers["Content-Disposition"]
+    assert "NOT IN FORCE" in str(list(openpyxl.load_workbook(io.BytesIO(book.data))["A"].values))
 
     site.sql("DELETE FROM segments")
     [cause, *_] = (one for one in site.run(2).findings if one.severity == "blocking")

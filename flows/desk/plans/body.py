@@ -43,7 +43,7 @@ def plan_body(record: RunRecord, *, part: str | None = None, path: str | None = 
         "deviations": _counted("Deviations", len(scene.misses)),
         "changes": _counted("Changes", len(record.changes)),
         "alerts": _counted("Alerts", len(alerts if record.is_current else record.findings)),
-        "measured": "Planned and measured",
+        "measured": "Measured",
     }
     tabs |= {} if record.run_id is None else {"downloads": "Print and download"}
     part = asked if (asked := part or request.args.get("part", "")) in tabs else "overview"
@@ -112,7 +112,8 @@ def _orders(record: RunRecord, scene: Scene) -> dict[str, Any]:
     day = request.args.get("day", "all" if station or len(days) <= _MOST_DAYS else today)
     own = replace(Scene.of(record, station) if station else scene, span=days.get(day, None if station else whole))
     by_station = sheets(own)
-    shift = {"from": typed_time(clock, days[day][0]), "hours": days[day][1] - days[day][0]} if day in days else {}
+    from_h, to_h = days.get(day, whole)
+    shift = {"from": record.local_time(from_h).isoformat(), "hours": to_h - from_h} if day in days else {}
     found = {"scene": own, "sheets": by_station, "orders": all_orders(by_station), "shortages": {}}
     return found | {"days": days, "day": day, "station": station, "printed": shift | {"station": station}}
 
