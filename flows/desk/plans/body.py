@@ -3,6 +3,7 @@
 A page includes plans/head.html in its head, and shows ``plan_body(record)``. Its parts are links to that same page.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -123,7 +124,7 @@ def _deviations(record: RunRecord, scene: Scene) -> dict[str, Any]:
     return in_figures(scene) | found | {"sheets": sheets(scene) if scene.given.has_free_rate else []}
 
 
-_PARTS = {
+_PARTS: dict[str, Callable[[RunRecord, Scene], dict[str, Any]]] = {
     "overview": _overview,
     "orders": _orders,
     "batches": lambda record, scene: in_figures(scene),

@@ -25,7 +25,7 @@ class Parcel:
     batch: Batch
     tail_m3: float
     head_m3: float
-    kms: tuple[float, float] | None  #: of the tail and the head, where all stations have theirs
+    kms: tuple[float, ...] | None  #: of the tail and the head, where all stations have theirs
 
 
 @dataclass(frozen=True)

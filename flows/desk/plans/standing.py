@@ -28,7 +28,8 @@ class Standing:
     @property
     def clock(self) -> Clock | None:
         """That of the plan in force."""
-        return self.status.plan_as_of and Clock(self.status.plan_as_of, parse_zone(self.status.time_zone) or UTC)
+        start = self.status.plan_as_of
+        return Clock(start, parse_zone(self.status.time_zone) or UTC) if start else None
 
 
 def standings(line: str | None = None) -> list[Standing]:
