@@ -128,7 +128,7 @@ def test_a_shortage_and_a_reading_show_on_the_second_day(site, client):
     site.run(0, HAND_PLAN)
     site.load("tank_gauges", (at(24), "A", "petrol", 580))
     site.run(24, (Offload("A", "Y", 0, 26, 50),))
-    assert "B, Y (diesel) is 800 m³ short of 800." in words(client.get("/line/hand/?part=deviations"))
+    assert "B, Y (diesel) is 800 m³ short of 800 m³." in words(client.get("/line/hand/?part=deviations"))
     assert "B Y diesel dropped" in words(client.get("/line/hand/?part=changes"))
     assert "A petrol 600 580 \N{MINUS SIGN}20" in words(client.get("/line/hand/?part=measured"))
     assert "demand_not_met" in words(client.get("/line/hand/?part=alerts"))

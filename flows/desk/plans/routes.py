@@ -59,7 +59,7 @@ def run(line: str, run_id: int) -> ResponseReturnValue:
 
 def _run_page(record: RunRecord, **body: Any) -> str:
     shown = {"line": record.line, "run": record, "clock": Clock(record.as_of, record.zone)}
-    steps = steps_after(record.line, record.run_id, record.status)
+    steps = steps_after(record.line, record.run_id, record.outcome)
     return render_template("plans/run.html", steps=steps, body=plan_body(record, **body), **shown)
 
 

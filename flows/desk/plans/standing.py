@@ -42,7 +42,8 @@ def standings(line: str | None = None) -> list[Standing]:
         is_searching = bool(watching) or health.last_status == "running"
         as_of, ends_at = status.plan_as_of, status.plan_ends_at
         is_due = not (as_of and ends_at and now <= ends_at and hours_between(as_of, now) <= limit_h)
-        steps = watching[:1] or _steps(status, health, is_due and not is_searching)
+        elsewhere = _offered(status.line, ("See the runs", "runs.show"))
+        steps = (watching[:1] or elsewhere) if is_searching else _steps(status, health, is_due)
         found.append(Standing(status, health, steps, is_searching))
     return found
 
@@ -50,9 +51,10 @@ def standings(line: str | None = None) -> list[Standing]:
 def _steps(status: LineStatus, health: Health, is_due: bool) -> list[Step]:
     line = status.line
     if status.proposal_run_id:
+        outcome = service().database.run(status.proposal_run_id).outcome
         see = url_for("plans.run", line=line, run_id=status.proposal_run_id)
         return [
-            *steps_after(line, status.proposal_run_id, "proposed"),
+            *steps_after(line, status.proposal_run_id, outcome),
             (f"See the plan of run {status.proposal_run_id}", see),
         ]
     if health.last_run_id and health.last_status in ("blocked", "failed", "no_plan"):
@@ -71,8 +73,9 @@ def _steps(status: LineStatus, health: Health, is_due: bool) -> list[Step]:
 
 def steps_after(line: str, run_id: int | None, status: str) -> list[Step]:
     """What a scheduler can do about a run that has not come into force."""
-    if status == "proposed":
-        return _offered(line, ("Approve or reject", "runs.outcome"), run_id=run_id)
+    if status in ("proposed", "held"):
+        mend = _offered(line, ("Mend the inputs", "tables.show")) if status == "held" else []
+        return mend + _offered(line, ("Approve or reject", "runs.outcome"), run_id=run_id)
     if status in ("blocked", "no_plan"):
         return _offered(line, ("Mend the inputs", "tables.show"), ("Run again", "runs.show"))
     return _offered(line, ("Run again", "runs.show")) if status == "failed" else []
