@@ -42,8 +42,11 @@ def database_url(request, tmp_path):
         return f"sqlite:///{tmp_path / 'offtake.db'}"
     server = request.getfixturevalue("postgres")
     if request.node.get_closest_marker("migrates"):
-        return server.create_database()
-    return server.create_database(template=request.getfixturevalue("postgres_template"))
+        url = server.create_database()
+    else:
+        url = server.create_database(template=request.getfixturevalue("postgres_template"))
+    request.addfinalizer(lambda: server.drop_database(url))
+    return url
 
 
 @pytest.fixture

@@ -20,13 +20,19 @@ def find_binaries():
     return Path(found).resolve().parent if found else None
 
 
+def _in_memory():
+    """A folder in memory, if there is a roomy one: each database is hundreds of files."""
+    folder = Path("/dev/shm")
+    return folder if os.access(folder, os.W_OK) and shutil.disk_usage(folder).free > 4e9 else None
+
+
 class PostgresServer:
     """Use it as a context manager: it starts on entry, and is stopped and deleted on exit."""
 
     def __init__(self):
         self.password = f"pw-{secrets.token_hex(8)}"
         self._binaries = find_binaries()
-        self._folder = Path(tempfile.mkdtemp(prefix="offtake-pg-"))
+        self._folder = Path(tempfile.mkdtemp(prefix="offtake-pg-", dir=_in_memory()))
         self._data = self._folder / "data"
         self._numbers = count(1)
         # The server refuses to run as root.
@@ -87,3 +93,7 @@ class PostgresServer:
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name} ENCODING {encoding} TEMPLATE {template}")
         return self.url(name)
+
+    def drop_database(self, url):
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE IF EXISTS {url.rpartition('/')[2]} WITH (FORCE)")
