@@ -78,12 +78,12 @@ def foreseen(service: Service, edit: Edit) -> tuple[list[Finding], list[Finding]
     times += [row["measured_at"] for name in TABLES if TABLES[name].measured for row in edit.given.rows(name)]
     at = max((one for one in times if isinstance(one, datetime)), default=service.clock())
 
-    def found(change: Edit | None) -> list[Finding]:
-        accepted = check_rows(database.pull(line, at, service.clock(), change).snapshot)
+    def found(*edits: Edit) -> list[Finding]:
+        accepted = check_rows(database.pull(line, at, service.clock(), edits).snapshot)
         return [*accepted.findings, *accepted.unusual]
 
     after = found(edit)
-    before = {one.fingerprint for one in found(None)} if after else set()
+    before = {one.fingerprint for one in found()} if after else set()
     return after, [one for one in after if one.fingerprint not in before]
 
 

@@ -9,6 +9,7 @@ from flask.typing import ResponseReturnValue
 
 from flows.desk.files.downloads import workbook_of
 from flows.desk.files.remedies import without_command
+from flows.desk.runs import usual_instant
 from flows.desk.web import back, instant, known_line, service, tell
 from sched_core import InputError
 from sched_io.database.line_settings import DEFAULTS, valid_value
@@ -57,7 +58,8 @@ def show(line: str) -> ResponseReturnValue:
 def _page(line: str, typed: Mapping[str, str] | None = None, **state: Any) -> str:
     inputs, own = _inputs(line), _settings(line)
     start, counts = start_of(inputs), {name: len(inputs.tables.get(name, ())) for name in TABLES}
-    usual: dict[str, Any] = {"checked": None, "check_fault": "", "faults": {}, "at": "now"}
+    usual: dict[str, Any] = {"checked": None, "check_fault": "", "faults": {}}
+    usual["at"] = usual_instant(line, service().database.current_run(line))
     return render_template(
         "tables/show.html",
         line=line,
