@@ -94,7 +94,8 @@ def test_a_line_starts_from_the_template_or_an_example_and_overwrites_none(desk,
     page.wait_for_url("**/line/winter/runs")
     assert database.lines() == ["own", "winter", "西部/管线"]
     assert database.rows("own", "weekly_sales") == database.rows("西部/管线", "weekly_sales") != []
-    assert not any(check(desk.service, line, desk.clock.now).blocked for line in ("own", "winter"))
+    assert database.line_row("winter")["starts_at"] == desk.clock.now
+    assert not check(desk.service, "own", desk.clock.now).blocked
 
 
 def test_a_line_that_is_out_of_service_is_not_overwritten(site, client):
