@@ -1,15 +1,16 @@
 """What a worker does for the pages of runs and what-ifs: a use case, and what to tell the person afterwards."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from flows.desk.worker import cancelled
 from sched_core import OfftakeError
 from sched_core.case.wording import join
 from sched_io.report.clock import Clock
 from sched_io.service import approving, drafting, firming, publishing
 from sched_io.service.announcing import Outcome
-from sched_io.service.context import Service
+from sched_io.service.context import Service, T
 from sched_io.service.running import run_line
 from sched_run.results import RunRecord
 
@@ -24,8 +25,14 @@ class Done:
 
 
 def run(service: Service, line: str, as_of: datetime) -> Done:
-    """Plan a line."""
-    return _of_run(run_line(service, line, as_of))
+    """Plan a line. A run that is cancelled fails, however far it has got, unless its plan is stored."""
+
+    def step(name: str, work: Callable[[], T], may_fail: object = None) -> T:
+        if name in ("outcomes", "publish") and cancelled.is_set():
+            raise OfftakeError("It was cancelled at the desk. No plan was changed.")
+        return work()
+
+    return _of_run(run_line(service, line, as_of, step))
 
 
 def adopt(service: Service, draft_id: int, version: int) -> Done:

@@ -44,6 +44,7 @@ class Pair:
     label: str
     before: float | None
     after: float | None
+    is_comparable: bool = True
 
 
 def due_m3(record: RunRecord) -> float:
@@ -65,9 +66,9 @@ def verdict_of(record: RunRecord) -> dict[str, Any]:
     }
 
 
-def comparison(record: RunRecord, current: RunRecord | None) -> dict[str, Any]:
-    """For runs/comparison.html too, of a run that has a plan."""
-    own = charts(scene := Scene.of(record), record.measured)
+def comparison(record: RunRecord, current: RunRecord | None, path: str) -> dict[str, Any]:
+    """For runs/comparison.html too, of a run that has a plan. ``path`` is the page that shows it."""
+    own = charts(scene := Scene.of(record), record.measured, path=path)
     rest = _from_then(current, record) if current else None
     return verdict_of(record) | {
         "current": current,
@@ -77,7 +78,7 @@ def comparison(record: RunRecord, current: RunRecord | None) -> dict[str, Any]:
         "slate_reasons": summary.slate_reasons(record.slate_changes),
         "scene": scene,
         "own_charts": own,
-        "current_charts": rest and charts(rest, id="charts-in-force", like=own),
+        "current_charts": rest and charts(rest, id="charts-in-force", like=own, path=path),
     }
 
 
@@ -103,16 +104,17 @@ def _figures(current: RunRecord | None, record: RunRecord) -> Iterator[Pair]:
             return {}
         return {
             "Deviation in what is due, m³": due_m3(run),
-            "Left for later plans, m³": run.later_m3 or None,
-            "Demands set aside, m³": run.set_aside_m3 or None,
+            "Left for later plans, m³": run.later_m3,
+            "Demands set aside, m³": run.set_aside_m3,
             "Cost": run.plan.cost,
-            "Rate changes": run.plan.rate_changes or None,
+            "Rate changes": run.plan.rate_changes,
         }
 
     before = figures(current)
-    for label, after in figures(record).items():
-        if after is not None or before.get(label) is not None:
-            yield Pair(label, before.get(label), after)
+    for n, (label, after) in enumerate(figures(record).items()):
+        if not n or after or before.get(label):
+            # A later plan's cost leaves out the batches that have become firm since.
+            yield Pair(label, before.get(label), after, not n or bool(current and current.as_of == record.as_of))
 
 
 def _wants(current: RunRecord | None, record: RunRecord) -> Iterator[Pair]:

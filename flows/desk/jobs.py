@@ -17,7 +17,7 @@ from typing import Any, Literal
 from flask import Flask, current_app
 
 from flows.desk import web
-from flows.desk.worker import STOP, Figures, Order
+from flows.desk.worker import CANCEL, STOP, Figures, Order
 from sched_core import OfftakeError
 from sched_io.service import watching
 from sched_io.service.context import Service
@@ -118,6 +118,7 @@ class Job:
     state: Literal["waiting", "starting", "running", "done", "failed"] = "waiting"
     is_searching: bool = False
     is_stopping: bool = False
+    is_cancelled: bool = False
     #: The searches' figures each time that they changed, with the job's seconds.
     progress: list[tuple[float, Figures]] = field(default_factory=list)
     result: Any = None  #: what the work returned
@@ -184,12 +185,12 @@ class Jobs:
         own = (job for job in list(self._jobs.values()) if job.line == line and not job.over.is_set())
         return [job for job in own if kind in (None, job.kind) and subject in (None, job.subject)]
 
-    def stop(self, job: Job) -> None:
-        """Have its searches end with their best plan. The job goes on with that."""
+    def stop(self, job: Job, cancel: bool = False) -> None:
+        """Have its searches end with their best plan. The job goes on with that, unless it is a run and cancelled."""
         with self._lock:
-            job.is_stopping = True
+            job.is_stopping, job.is_cancelled = True, job.is_cancelled or cancel
             if job.worker:
-                job.worker.send(STOP)
+                job.worker.send(CANCEL if cancel else STOP)
         with _pool.changed:
             _pool.changed.notify_all()
 

@@ -179,8 +179,8 @@ def job(job: str) -> ResponseReturnValue:
 
 @pages.post("/job/<job>/stop")
 def stop(job: str) -> Response:
-    """End its searches with their best plan."""
-    jobs().stop(_known_job(job))
+    """End its searches with their best plan, or cancel a run."""
+    jobs().stop(_known_job(job), "cancel" in request.form)
     return back("runs.job", job=job)
 
 
@@ -199,7 +199,9 @@ def outcome(line: str, run_id: int, problem: str | None = None) -> ResponseRetur
     """What came of a run, and what to do next. A proposal is compared with the plan in force."""
     record, database = _known_run(line, run_id), service().database
     current = database.current_run(line)
-    shown = comparison(record, current) if record.status == "proposed" else verdict_of(record) | {"current": current}
+    shown = verdict_of(record) | {"current": current}
+    if record.status == "proposed":
+        shown = comparison(record, current, url_for("runs.outcome", line=line, run_id=run_id))
     has_run_out = record.case and service().clock() >= record.local_time(record.case.horizon_h)
     page = render_template(
         "runs/outcome.html",

@@ -1,5 +1,6 @@
 """What-ifs: drafts that touch nothing in force, until one is adopted."""
 
+import re
 from datetime import datetime, timedelta
 from functools import cache, partial
 from typing import Any
@@ -26,6 +27,7 @@ from sched_run.results import RunRecord
 
 pages = Blueprint("what_ifs", __name__)
 
+_SECONDS_AND_OFFSET = re.compile(r"(?<=\d\d:\d\d):00[+-]\d\d:\d\d")
 _DRAFT = "/line/<name:line>/what-if/<int:draft_id>"
 
 
@@ -115,7 +117,8 @@ def draft(line: str, draft_id: int, problem: str | None = None) -> ResponseRetur
     at = None
     if answer:
         record, in_force = answer.record, drafting.plan_in_force(own, line)
-        shown = comparison(record, current) if record.plan else verdict_of(record)
+        path = url_for("what_ifs.draft", line=line, draft_id=draft_id)
+        shown = comparison(record, current, path) if record.plan else verdict_of(record)
         shown["stale"] = drafting.why_stale(answer, in_force, planning.pull(own, line, record.as_of))
         shown["unfit"] = drafting.why_unfit(answer)
         if not (in_force and in_force[1] and in_force[1] > record.as_of):
@@ -127,6 +130,7 @@ def draft(line: str, draft_id: int, problem: str | None = None) -> ResponseRetur
         draft=found,
         answer=answer,
         job=_job_of(found),
+        to_the_minute=partial(_SECONDS_AND_OFFSET.sub, ""),
         needs_approval="required" in (own.settings.approval, own.database.line_settings(line)["approval"]),
         **shown,
         **_forms(line, current, at),

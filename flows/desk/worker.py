@@ -26,8 +26,11 @@ from sched_io.settings import Settings
 from sched_run.quality.suites import among, run_suite
 from sched_run.results import Finding
 
-STOP = "stop"
+STOP, CANCEL = "stop", "cancel"
 _NICENESS = 5
+
+#: Set once the result of this process's job is no longer wanted. Its searches are stopped too.
+cancelled = Event()
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,12 @@ def _listen(orders: SimpleQueue[tuple[bytes, Event]]) -> None:
     stop = Event()
     try:
         while True:
-            if (message := pickle.load(sys.stdin.buffer)) == STOP:
+            if (message := pickle.load(sys.stdin.buffer)) in (STOP, CANCEL):
+                if message == CANCEL:
+                    cancelled.set()
                 stop.set()
             else:
+                cancelled.clear()
                 orders.put((message, stop := Event()))
     finally:
         os._exit(0)  # each write is one transaction, so nothing is torn

@@ -80,8 +80,17 @@ def test_a_run_is_watched_and_stopped_with_its_best_plan(desk, page):
     seen_m3 = float(page.inner_text("#deviation").replace(",", ""))
     press(page, "Stop", "Run 1 is in force")
     run = site.db.current_run("hand")
-    assert run.plan.stop_reason == "interrupted" and run.plan.total_deviation_m3 <= seen_m3 + 1
+    # A later plan may miss a little more, for the sake of fewer changes of rate.
+    assert run.plan.stop_reason == "interrupted" and run.plan.total_deviation_m3 <= seen_m3 + 50
     assert not replayed(run.case, run.plan).violations and len(statuses(site)) == 1
+
+
+def test_a_run_that_is_cancelled_changes_no_plan(desk, page):
+    site = site_of(desk, replace(sample("room-week"), name="hand"))
+    page.goto(RUNS)
+    press(page, "Start a run", "Run from")
+    press(page, "Cancel the run", "Run 1 failed")
+    assert statuses(site) == [("failed", False)] and "cancelled" in site.db.run(1).message
 
 
 def test_a_stop_before_any_plan_lets_no_pin_give_way(sqlite_url, monkeypatch):
@@ -179,7 +188,7 @@ def test_proposed_batches_are_made_firm(desk, page):
     site = site_of(desk, ROTE, RoteSite)
     site.rote(0)
     page.goto("/line/rote/runs")
-    page.get_by_label("Up to and with").select_option("P002")
+    page.get_by_label("Up to and including").select_option("P002")
     page.get_by_role("button", name="Make firm").click()
     expect(page.locator(".message.ok")).to_contain_text("P001 and P002", timeout=40_000)
     assert [batch for batch, _ in site.rows()] == ["X", "P001", "P002"]

@@ -12,6 +12,7 @@ from sched_io.database import Act, Database, Overtaken
 from sched_io.database.outputs import OUTPUTS
 from sched_io.service import drafting
 from sched_run.inputs.changes import Edit
+from sched_run.inputs.convert import inputs_from_case
 from sched_run.inputs.tables import TABLES, LineInputs
 from tests.database.lines import HAND, HAND_PLAN, START, Site, at
 from tests.desk.working import post, press, site_of
@@ -171,3 +172,17 @@ def test_a_draft_is_saved_against_its_version_and_its_id_is_not_used_again(datab
     assert Database(database_url).drafts.get(first.draft_id).document == {"n": 2}
     drafts.delete(first.draft_id, 2)
     assert drafts.create("hand", "what_if", "two", {}, Act("ann")).draft_id != first.draft_id
+
+
+def test_any_kind_of_change_is_adopted_with_the_plan_that_was_shown(sqlite_url):
+    site = Site(sqlite_url, replace(HAND, tanks=(Tank("A", "diesel", 5000, 900, 5),)))
+    site.run(0, HAND_PLAN)
+    old = site.db.rows("hand", "station_demands")[0]
+    gauge = edit("tank_gauges", station="A", product="diesel", measured_at=at(1), level_m3=700)
+    in_place = edit("station_demands", **old | {"volume_m3": 450})
+    in_place = replace(in_place, merge=False, in_place=True, deleted={"station_demands": [old]})
+    whole = Edit(inputs_from_case(replace(site.case, demands=HAND.demands[::-1]), START), whole_line=True)
+    for hour, change in enumerate([replace(gauge, merge=False), in_place, whole], 2):
+        draft = solved(site, change, hour)
+        run = drafting.adopt(site.service, draft.draft_id, draft.version).record
+        assert run.is_current and run.plan == drafting.answer_of(draft).record.plan
