@@ -134,7 +134,7 @@ def test_a_plan_is_dragged_judged_planned_around_and_published(desk, sqlite_url,
     assert "Not legal" in page.inner_text("#verdict")
     changed(page, lambda: page.click("button[value=redo]"))
     page.click("button[value=publish]")
-    page.wait_for_selector("text=Published as run 2. Pinned: A X, A Y.", timeout=60_000)
+    assert "Published as run 2. Pinned: A X, A Y." in page.inner_text("#side >> text=Published as", timeout=60_000)
     assert not pins.differing(site.db.current_run("hand").plan.offloads, planned)
     assert site.sql("SELECT station, batch FROM pinned ORDER BY batch") == [("A", "X"), AY]
     assert site.sql("SELECT * FROM drafts") == []
