@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
+from threading import Thread
 from traceback import format_exception
 from urllib.parse import quote, unquote
 
@@ -23,6 +24,7 @@ from sched_io.database.connection import DatabaseError
 from sched_io.files.source import MAX_FILE_BYTES
 from sched_io.report.page import FILTERS
 from sched_io.service.context import Service
+from sched_io.service.editing import judge_ahead
 
 #: Each module has a blueprint ``pages``, which is named after it.
 PARTS = "plans", "editor", "tables", "files", "what_ifs", "runs"
@@ -110,6 +112,7 @@ def serve(service: Service, host: str, port: int, on_ready: Callable[[str], obje
     app.config["SESSION_COOKIE_NAME"] = f"offtake-{port}"
     on_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
     jobs(app).warm(service)
+    Thread(target=judge_ahead, args=(service,), daemon=True).start()
     try:
         server.run()
     finally:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from pydantic import TypeAdapter
 
-from sched_core import Batch, InjectionRate, InputError, Offload, Replay
+from sched_core import Batch, InjectionRate, InputError, Offload, OfftakeError, Replay
 from sched_core.case.plan import operations
 from sched_core.case.times import hours_between
 from sched_io.database import Overtaken
@@ -32,6 +32,7 @@ _MOVED_ON = "Your draft was changed in another tab meanwhile"
 
 _creating, _judging = threading.Lock(), threading.Lock()
 _judged: dict[str, tuple[object, Checked]] = {}  #: by line: the inputs as they were last seen, and what came of them
+_unedited: dict[str, tuple[Checked, "Verdict"]] = {}
 
 
 @dataclass(frozen=True)
@@ -169,10 +170,23 @@ def judged(service: Service, base: InForce) -> Checked:
         return _judged[line][1]
 
 
-def editor_of(base: InForce, hand: Hand, checked: Checked) -> Editor:
+def judge_ahead(service: Service) -> None:
+    """Validate each line that has a plan, so that no page has to wait for that."""
+    with suppress(OfftakeError):  # a page will meet the same trouble, and tell
+        for line in service.database.lines():
+            if current := service.database.current_run(line):
+                judged(service, publishing.in_force(service, current))
+
+
+def editor_of(base: InForce, hand: Hand, taken: frozenset[str] = frozenset()) -> Editor:
     """What makes the changes."""
     past_h = hours_between(base.run.as_of, base.now + timedelta(minutes=1)) if base.is_live else base.gone_h
-    return Editor(base.case, hand, past_h, checked.slate.taken if checked.slate else ())
+    return Editor(base.case, hand, past_h, taken)
+
+
+def taken_names(checked: Checked) -> frozenset[str]:
+    """Those that no new batch may have."""
+    return checked.slate.taken if checked.slate else frozenset()
 
 
 def verdict_on(base: InForce, hand: Hand, checked: Checked) -> Verdict:
@@ -188,6 +202,14 @@ def verdict_on(base: InForce, hand: Hand, checked: Checked) -> Verdict:
         return replace(found, result=edit.replayed())
     except InputError as error:
         return replace(found, refusals=(*found.refusals, _said(error)))
+
+
+def verdict_without_edits(base: InForce, checked: Checked) -> Verdict:
+    """What an edit is compared with. It stays the same for as long as the judged line does."""
+    known = _unedited.get(line := base.run.line)
+    if known is None or known[0] is not checked:
+        known = _unedited[line] = checked, verdict_on(base, unedited(base), checked)
+    return known[1]
 
 
 def add_step(service: Service, session: Session, title: str, hand: Hand, base: InForce | None = None) -> None:
@@ -224,11 +246,10 @@ def discard(service: Service, session: Session) -> None:
 
 def carry_over(service: Service, session: Session) -> list[str]:
     """Make the person's own edits again, on the current plan and from now on. Returns those that could not be."""
-    base, current, checked = session.base, session.current, judged(service, session.current)
-    editor, later_h = editor_of(current, unedited(current), checked), hours_between(base.run.as_of, current.run.as_of)
-    if not session.is_stale:  # the names that the draft has given are its own
-        editor = replace(editor, taken=())
-    hand, lost = editor.carried(editor_of(base, session.hand, checked), unedited(base), later_h)
+    base, current = session.base, session.current
+    editor = editor_of(current, unedited(current), taken_names(judged(service, current)))
+    later_h = hours_between(base.run.as_of, current.run.as_of)
+    hand, lost = editor.carried(editor_of(base, session.hand), unedited(base), later_h)
     title = f"Carried over to run {current.run.run_id}" if session.is_stale else "Left the past as it ran"
     add_step(service, session, title, hand, current)
     return lost
@@ -272,7 +293,7 @@ def publish(service: Service, line: str, version: str) -> Done:
 def _said(refusal: object) -> str:
     """A refusal of the command's, for someone who has a page's buttons and is not publishing yet."""
     text = re.sub(r"^Nothing was published(\. |, as )", "", str(refusal).strip())
-    text = re.sub(r",? with offtake unpin", " under Pins", text)
+    text = re.sub(r",? with offtake unpin", " under Runs", text)
     text = re.sub(r", with offtake rows (\w+)", r" under Inputs, in \1", text)
     return re.sub(r"^a run", "A run", text)
 

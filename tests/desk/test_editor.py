@@ -67,6 +67,13 @@ def site(desk, sqlite_url):
     return site
 
 
+@pytest.fixture
+def page(page, desk):
+    """It knows how wide the charts are, so they are not drawn again under the pointer."""
+    page.context.add_cookies([{"name": "chart_px", "value": "900", "url": desk.url}])
+    return page
+
+
 def drag(page, station, from_h, to_h):
     """Along a station's row, and wait for the answer."""
     x, end, y = page.evaluate(
@@ -100,7 +107,6 @@ def test_a_plan_is_dragged_judged_planned_around_and_published(desk, sqlite_url,
     site.run(0, (Offload("A", "X", 0, 10, 50), Offload("A", "Y", 20, 40, 50), Offload("B", "Y", 40, 60, 40)))
     views = site.sql("SELECT * FROM bi_offloading_plan")
     page.set_viewport_size({"width": 1366, "height": 640})
-    page.context.add_cookies([{"name": "chart_px", "value": "900", "url": desk.url}])
     page.goto("/line/hand/edit?from_h=0&to_h=80")
     assert site.sql("SELECT * FROM drafts") == []
     page.evaluate("scrollTo(0, 40)")
@@ -145,7 +151,6 @@ def test_the_slate_is_edited_in_forms(desk, sqlite_url, page):
     site = RoteSite(sqlite_url)
     site.rote(0)
     page.goto("/line/rote/edit")
-    page.wait_for_load_state("networkidle")
     page.fill("#batch-P001 [name=volume]", "lots")
     changed(page, lambda: page.keyboard.press("Enter"))
     assert page.input_value(":focus") == "lots" and "Volume: 'lots' will not do" in page.inner_text("#batch-P001")
@@ -177,20 +182,18 @@ def test_a_form_is_in_the_lines_zone_and_keeps_what_it_only_rounded(desk, client
     )
 
 
-@pytest.mark.parametrize(
-    ("typed", "said"),
-    [
+def test_a_bad_field_is_named_and_kept(desk, client, site):
+    tab = Tab(client)
+    for typed, said in [
         ({"start": "Monday"}, "Start: 'Monday' is no time. Give one such as 2026-03-01 00:00."),
         ({"end": "2026-03-01 01:00"}, "The end, 2026-03-01 01:00+00:00, is not after the start."),
         ({"end": "2027-03-01 01:00"}, "The plan ends at 2026-03-05 04:00"),
         ({"rate": "nan"}, "Rate: 'nan' will not do."),
-    ],
-)
-def test_a_bad_field_is_named_and_kept(desk, client, site, typed, said):
-    tab, fields = Tab(client), {"station": "B", "start": "2026-03-01 02:00", "end": "2026-03-01 04:00"} | typed
-    assert said in tab.do("add", status=400, form="add", **fields)
-    assert all(tab.value(name) == fields[name] for name in fields.keys() - {"station"})
-    assert tab.markup.count('aria-invalid="true" aria') == 1 and draft(desk).draft is None
+    ]:
+        fields = {"start": "2026-03-01 02:00", "end": "2026-03-01 04:00"} | typed
+        assert said in tab.do("add", status=400, form="add", station="B", **fields)
+        assert {name: tab.value(name) for name in fields} == fields
+        assert tab.markup.count('aria-invalid="true" aria') == 1 and draft(desk).draft is None
 
 
 def test_the_verdict_is_that_of_publishing_when_the_inputs_have_changed(desk, client, site):
@@ -240,8 +243,7 @@ def test_edits_are_carried_over_to_a_newer_plan(desk, client, site):
     assert "no longer in the plan: A X." in tab.do("carry")
     run = publish(desk)
     assert (run.as_of, spans(run.case.pinned, BY), len(run.case.pinned)) == (at(24), [(16, 31, 40)], 1)
-    tab.load()
-    assert "The pin on B Y is lifted" in tab.do("unpin", BY) and site.sql("SELECT * FROM pinned") == []
+    assert "Earlier edits have pinned 1 operation." in tab.load()
 
 
 def test_an_edited_slate_is_carried_over_with_new_names(desk, client, sqlite_url):
@@ -294,3 +296,18 @@ def test_a_plan_that_is_current_again_is_edited_from_then_on(desk, client, site)
 def test_a_line_without_a_plan_says_what_to_do(client, sqlite_url):
     Site(sqlite_url)
     assert "No plan is in force" in Tab(client).text
+
+
+def test_each_person_has_a_draft_and_is_told_of_the_other(desk, client, site):
+    other = replace(desk.service, actor="Ann")
+    session = editing.session_of(other, "hand")
+    editing.add_step(other, session, "", editing.editor_of(session.base, session.hand).resize(("A", "X"), 5, "end", -1))
+    tab = Tab(client)
+    assert (
+        "Also editing this plan: Ann." in tab.do("end", BY, at_h=50, by_h=-1)
+        and "A X Sun 1 Mar 00:00 to" not in tab.text
+    )
+    editing.publish(other, "hand", editing.session_of(other, "hand").version)
+    assert "The current plan is now run 2" in tab.load()
+    tab.do("carry")
+    assert set(operations(publish(desk).case.pinned)) == {("A", "X"), BY}

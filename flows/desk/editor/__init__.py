@@ -33,6 +33,7 @@ def _page(line: str, error: Exception | None = None) -> str:
     sheet = Sheet(session, editing.judged(own, session.current))
     going = [job for job in jobs().going(line, subject=own.actor) if job.kind in ("replan", "publish")]
     facts = {"sheet": sheet, "charts": sheet.charts(), "error": error, "going": going}
+    facts["proposal"] = own.database.proposal(line) if session.is_edited else None
     facts["ended"] = None if error else jobs().get(request.args.get("job", ""))
     return render_template("editor/show.html", line=line, wrong=getattr(error, "field", None), **facts)
 
@@ -60,11 +61,9 @@ def _do(session: Session, what: str) -> ResponseReturnValue:
     elif what == "carry":
         if lost := editing.carry_over(own, session):
             tell(f"Left out, as they are past or no longer in the plan: {join_few(lost, _NAMED)}.", "warning")
-    elif what == "unpin":
-        own.database.unpin(session.line, [key := forms.operation()], own.act())
-        tell(f"The pin on {' '.join(key)} is lifted. The next run is free to change it.")
     else:
-        editor = editing.editor_of(session.base, session.hand, editing.judged(own, session.current))
+        taken = editing.taken_names(editing.judged(own, session.current)) if what == "insert" else frozenset()
+        editor = editing.editor_of(session.base, session.hand, taken)
         title, hand, key = forms.change(editor, what)
         if not hand.is_as(session.hand):
             editing.add_step(own, session, title, hand)

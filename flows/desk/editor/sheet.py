@@ -11,7 +11,7 @@ from flows.desk.plans.charts import Charts, charts, scene_of
 from sched_core import Case, Demand, Offload, Tank, Violation
 from sched_core.case.case import Closing, Overflow, Want
 from sched_core.case.figures import MET_WITHIN_M3
-from sched_core.case.plan import SAME_INSTANT_H, operations
+from sched_core.case.plan import SAME_INSTANT_H, draws, operations
 from sched_core.case.slate import slate_cost
 from sched_io.report.clock import Clock
 from sched_io.report.lettering import number
@@ -45,9 +45,13 @@ class Sheet:
 
     def __init__(self, session: Session, checked: Checked) -> None:
         self.session, self._checked, base = session, checked, session.base
-        self.editor = editing.editor_of(base, session.hand, checked)
+        self.editor = editing.editor_of(base, session.hand)
         self.clock = Clock(base.run.as_of, base.run.zone)
-        self.verdict = editing.Verdict() if session.is_stale else editing.verdict_on(base, session.hand, checked)
+        self.verdict = self.before = (
+            editing.Verdict() if session.is_stale else editing.verdict_without_edits(base, checked)
+        )
+        if session.history.done and not session.is_stale:
+            self.verdict = editing.verdict_on(base, session.hand, checked)
         self.zero_h = base.gone_h if self.verdict.result else 0.0
         self.operations = operations(session.hand.rows)
         self.chosen = forms.key_of(request.args.get("op"))
@@ -62,7 +66,10 @@ class Sheet:
             scene = scene_of(edit.case, base.since, edit.rows, edit.rates or (), edit.batches)
         else:
             scene = scene_of(base.case, base.run.as_of, hand.rows, hand.rates, hand.batches)
-        return charts(scene, marks=[(self.clock.hour_of(base.now) - self.zero_h, "Now")] if base.is_live else [])
+        keys = filter(None, [self.chosen, *(one.key for one in self.changes if one.is_own)])
+        tanks = {(station, scene.case.product_of.get(batch, "")) for station, batch in keys}
+        marks = [(self.clock.hour_of(base.now) - self.zero_h, "Now")] if base.is_live else []
+        return charts(scene, marks=marks, first=tanks)
 
     def link(self, key: Key) -> str:
         """The page with an operation's form."""
@@ -76,14 +83,6 @@ class Sheet:
     def figure(self, figure: float) -> str:
         """For a field."""
         return forms.figure_text(self.editor.case, figure)
-
-    @cached_property
-    def before(self) -> editing.Verdict:
-        """The verdict on the plan without the edits."""
-        base = self.session.base
-        if not self.session.history.done:
-            return self.verdict
-        return editing.verdict_on(base, editing.unedited(base), self._checked)
 
     @property
     def costs(self) -> tuple[float, float] | None:
@@ -153,7 +152,7 @@ class Sheet:
             text = f"deleted; was {told(was)}" if not now else f"{told(now)}; {f'was {told(was)}' if was else 'new'}"
             if now and was and told(now) == told(was):
                 text = f"{told(now)}, at other rates"
-            hours = [[(row.start_h, row.end_h) for row in own] for own in (now, was)]
+            hours = [[(draw[0].start_h, draw[-1].end_h) for draw in draws(own, ())] for own in (now, was)]
             is_known = key[1] in self.editor.pumped.product_of
             is_own = key in self.editor.own.keys or (not is_known and key[1] in self.editor.own.batches)
             yield Entry(" ".join(key), text, key[:1], hours[0], key if is_known else None, is_own, hours[1])
@@ -219,16 +218,16 @@ class Sheet:
         slate = self._checked.slate
         return {part.batch for part in slate.firm + slate.proposed} - slate.own if slate else set()
 
-    @property
-    def firm_batches(self) -> set[str]:
-        """As they would be published."""
-        return {part.batch for part in (self.verdict.edit or self.session.base).case.injections}
+    def status(self, batch: str) -> str:
+        """Of a batch that has not begun."""
+        if self.verdict.edit and batch in self.verdict.edit.held:
+            return "firm once published"
+        return "firm" if batch in (self._checked.case or self.editor.case).product_of else "proposed"
 
     @property
-    def pins(self) -> dict[Key, bool]:
-        """The operations that are pinned already, and whether to a draw or to none."""
-        pinned = self._checked.case.pinned if self._checked.case else ()
-        return {key: any(row.rate_m3h for row in rows) for key, rows in operations(pinned).items()}
+    def pinned(self) -> set[Key]:
+        """The operations that an earlier edit has pinned."""
+        return set(operations(self._checked.case.pinned if self._checked.case else ()))
 
 
 def _fares(want: Want, gap_m3: float) -> str:

@@ -5,7 +5,7 @@ plans/charts.html. To zoom is to follow a link to the same page; the script fetc
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from urllib.parse import urlencode
@@ -103,6 +103,7 @@ def charts(
     like: Charts | None = None,
     path: str | None = None,
     marks: Sequence[tuple[float, str]] = (),
+    first: Collection[tuple[str, str]] = (),
 ) -> Charts:
     """Draw what the request's ``from_h``, ``to_h`` and ``tanks`` ask for.
 
@@ -120,12 +121,14 @@ def charts(
         The page that a GET draws these charts on, if that is not this request's.
     marks
         Hours to draw a line at, each with a label.
+    first
+        Tanks, by station and product, that are shown unless others are asked for.
     """
     horizon_h, choice = scene.case.horizon_h, request.values.get("tanks", "")
     span = _within(asked_number("from_h", 0.0), asked_number("to_h", horizon_h), horizon_h)
     scene = replace(scene, span=span)
     every, gauged = supply.tanks(scene), gauges(scene, measured)
-    stocks = _chosen(every, choice)
+    stocks = _chosen(every, choice, first)
     if like:
         stocks = [one for one in every if _key(one) in map(_key, like.stocks)]
     strips = tank_strips(scene, stocks, gauged)
@@ -179,7 +182,7 @@ def _is_troubled(stock: Stock) -> bool:
     return bool(stock.misses) or min(_spare_m3(stock), stock.course.room_m3) < -MET_WITHIN_M3
 
 
-def _chosen(stocks: list[Stock], choice: str) -> list[Stock]:
+def _chosen(stocks: list[Stock], choice: str, first: Collection[tuple[str, str]]) -> list[Stock]:
     """In line order. Plans fill tanks to the brim on purpose, so a low tank goes before a full one."""
 
     def calm(stock: Stock) -> tuple[bool, float]:
@@ -187,5 +190,5 @@ def _chosen(stocks: list[Stock], choice: str) -> list[Stock]:
         return not _is_troubled(stock), min(_spare_m3(stock) / capacity_m3, 0.1 + stock.course.room_m3 / capacity_m3)
 
     asked = [one for one in stocks if choice in ("all", f"station:{one.tank.station}", f"product:{one.tank.product}")]
-    nearest = set(map(_key, sorted(stocks, key=calm)[:_FEW_TANKS]))
+    nearest = set(map(_key, sorted(stocks, key=calm)[:_FEW_TANKS])).union(first)
     return asked or [one for one in stocks if _key(one) in nearest]

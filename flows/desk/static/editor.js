@@ -29,7 +29,13 @@
     const [x, end] = [Math.max(from, fromH), Math.min(to, toH)].map((h) => +left + (h - fromH) * (right - left) / (toH - fromH));
     const y = Math.min(...ys) - above, width = Math.max(end - x, 4);
     add(parent, "rect", { class: kind, x: (x + end - width) / 2, y, width, height: Math.max(...ys) + below - y });
-    if (label) add(parent, "text", { x: (x + end) / 2, y: y - 3, "text-anchor": "middle" }, label);
+    if (!label) return;
+    // Labels that would touch are joined.
+    const middle = (x + end) / 2, isNear = (one) => Math.abs(one.getAttribute("y") - y) < 12
+      && Math.abs(one.getAttribute("x") - middle) < 4 * (one.textContent.length + label.length) + 6;
+    const near = [...parent.querySelectorAll("text")].find(isNear);
+    if (!near) return add(parent, "text", { x: middle, y: y - 3, "text-anchor": "middle" }, label);
+    if (!near.textContent.endsWith("…")) near.textContent += near.textContent.length < 6 ? `,${label}` : "…";
   }
 
   function decorate() {
@@ -37,13 +43,14 @@
     const marks = add(diagram(), "g", { class: "marks" }), zero = hours("zeroH");
     const every = [...diagram().querySelectorAll(".station")].map((row) => row.dataset.station);
     if (hours("openH") > zero) box(marks, "past", every, [0, hours("openH") - zero], 0, 26);
-    for (const item of [...root().querySelectorAll("[data-mark]")].reverse()) {
+    for (const item of root().querySelectorAll("[data-mark]")) {
       const [stations, now, was] = ["stations", "hours", "was"].map((name) => JSON.parse(item.dataset[name]));
       const kind = item.dataset.mark, label = kind === "breach" ? `${[...item.parentNode.children].indexOf(item) + 1}` : "";
       const reach = label ? 14 : 11, below = stations[0] === every[0] && !stations[1] ? 28 : reach;
       for (const span of was) box(marks, "was", stations, span.map((h) => h - zero), -13, 16);
       for (const span of now) box(marks, kind, stations, span.map((h) => h - zero), reach, below, label);
     }
+    marks.append(...marks.querySelectorAll("text"));
     const chosen = JSON.stringify(JSON.parse(root().dataset.chosen));
     diagram().setAttribute("role", "group");
     for (const bar of bars()) {
@@ -137,7 +144,11 @@
     const [bar] = bars().filter((one) => one.dataset.station === station && away(one) < SLIP_PX * reach).sort((a, b) => away(a) - away(b));
     if (!bar) return { station, what: "draw", span: [hour, hour] };
     const span = spanOf(bar), isAtEnd = -away(bar) < Math.min(END_PX * reach, (span[1] - span[0]) * pxPerHour / 4);
-    return { station, bar, span, what: !isAtEnd ? "move" : hour < middleOf(bar) ? "start" : "end" };
+    const side = hour < middleOf(bar) ? 0 : 1;
+    // Between two rates of one operation, only a bar that is wide enough has an end to take hold of.
+    const goesOn = bars().some((one) => nameOf(one) === nameOf(bar) && Math.abs(spanOf(one)[1 - side] - span[side]) < 1e-4);
+    const isEnd = isAtEnd && !(goesOn && (span[1] - span[0]) * pxPerHour < 5 * END_PX);
+    return { station, bar, span, what: isEnd ? ["start", "end"][side] : "move" };
   }
 
   // Before the charts' own script, which pans unless the default is prevented.
