@@ -90,7 +90,7 @@ class Editor:
 
     def resize(self, key: Key, at_h: float, edge: Literal["start", "end"], by_h: float) -> Hand:
         """Move one end of the row that an operation has at an hour. A row that touches it there follows."""
-        row, rows = self._row_at(key, at_h), self._rows(key)
+        row, rows = self._row_at(key, at_h), tuple(self._rows(key))
         was_h = row.start_h if edge == "start" else row.end_h
         self.require_open(min(was_h, self.case.horizon_h - 2 * SAME_INSTANT_H))
         to_h = min(max(self.snapped(was_h + by_h), self.open_h), self.case.horizon_h)

@@ -96,7 +96,7 @@ def changed(page, act):
 
 
 def test_a_plan_is_dragged_judged_planned_around_and_published(desk, sqlite_url, page):
-    jobs(desk.app).warm()
+    jobs(desk.app).warm(desk.service)
     # Beside A's 50 m3/h there is no room for B's 40.
     segments = (*HAND.segments[:2], replace(HAND.segments[2], min_rate_m3h=15, interface_min_rate_m3h=15))
     demands, tanks = (
@@ -127,6 +127,12 @@ def test_a_plan_is_dragged_judged_planned_around_and_published(desk, sqlite_url,
     changed(page, lambda: page.keyboard.press("Delete"))
     drag(page, "A", 2.2, 7.2)
     assert spans(draft(desk).hand.rows, ("A", "X")) == [(2, 7, 50)]
+    changed(page, lambda: page.focus('.offload[data-batch="X"]') or page.keyboard.press("Enter"))
+    assert page.input_value(":focus") == "2026-03-01 02:00"
+    page.fill("#rows [name=rate0]", "60")
+    changed(page, lambda: page.keyboard.press("Enter"))
+    assert page.inner_text("#volume") == "300 m³"
+    page.evaluate("scrollTo(0, 40)")
     drag(page, "A", 30, 33)
     changed(page, lambda: [page.keyboard.press("ArrowRight") for _ in range(2)])
     page.wait_for_selector('.offload[data-start-h="25.0"]:focus')
@@ -158,11 +164,14 @@ def test_the_slate_is_edited_in_forms(desk, sqlite_url, page):
     changed(page, lambda: page.keyboard.press("Enter"))
     changed(page, lambda: page.click("#batch-P002 [value=later]"))
     assert "P003: it follows P001, which is diesel too" in page.inner_text("#breaches")
+    page.fill("#insert [name=volume]", "1500")
     changed(page, lambda: page.click("#batch-P004 [value=drop]"))
     page.select_option("#insert [name=product]", "jet")
     page.select_option("#insert [name=behind]", "P001")
-    page.fill("#insert [name=volume]", "1500")
+    site.rote(0)
     changed(page, lambda: page.click("text=Add batch"))
+    assert "The current plan is now run 2" in page.inner_text("#verdict")
+    changed(page, lambda: page.click("text=Carry my edits over"))
     assert "Legal." in page.inner_text("#verdict") and "Cost 30 (20 less)" in page.inner_text("#verdict")
     run = publish(desk, "rote")
     slate = [("X", 1000), ("P001", 2500), ("P006", 1500), ("P003", 2000), ("P002", 2000), ("P005", 2000)]

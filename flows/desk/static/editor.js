@@ -12,7 +12,7 @@
   const spanOf = (bar) => [+bar.dataset.startH, +bar.dataset.endH];
   const middleOf = (bar) => (+bar.dataset.startH + +bar.dataset.endH) / 2;
   const rowOf = (station) => [...diagram().querySelectorAll(".station")].find((row) => row.dataset.station === station);
-  let busy = false, drag = null, pressed = null, waiting = null, timer;
+  let busy = false, drag = null, pressed = null, waiting = [], timer;
 
   function add(parent, tag, attributes, text = "") {
     const shape = parent.appendChild(document.createElementNS(parent.namespaceURI, tag));
@@ -63,7 +63,7 @@
 
   // How to find what has the focus again, on the page that replaces this one.
   function focusAgain(by) {
-    const was = document.activeElement, form = was.form?.getAttribute("id"), { name, value } = was;
+    const was = document.activeElement, form = was.form?.id, { name, value } = was;
     if (was.matches(".offload")) {
       const key = nameOf(was), at = middleOf(was) + by, far = (bar) => Math.abs(middleOf(bar) - at);
       return () => bars().filter((bar) => nameOf(bar) === key).sort((a, b) => far(a) - far(b))[0] ?? diagram().closest(".plots");
@@ -74,7 +74,7 @@
   }
 
   async function load(url, body, { by = 0, then } = {}) {
-    if (busy) return void (waiting = body ? waiting : () => load(url, body, { then }));
+    if (busy) return;
     busy = true;
     root().setAttribute("aria-busy", "true");
     const answer = await fetch(url, body && { method: "POST", body }).catch(() => null);
@@ -82,7 +82,8 @@
     busy = false;
     if (!page.getElementById("editor")) { // what was typed stays
       root().removeAttribute("aria-busy");
-      pressed = waiting = null;
+      pressed = null;
+      waiting = [];
       ghost();
       document.querySelector("#side > .message.error")?.remove();
       const said = Object.assign(document.createElement("p"), { className: "message error", role: "alert" });
@@ -93,6 +94,7 @@
     for (const old of root().querySelectorAll("details[id]")) page.getElementById(old.id)?.toggleAttribute("open", old.open && old.id !== "how");
     for (const said of [...page.querySelectorAll("main > .message")].reverse()) page.getElementById("side").prepend(said);
     if (body) document.querySelectorAll("main > .message").forEach((said) => said.remove());
+    keepTyped(page, body?.get("form"));
     root().replaceWith(page.getElementById("editor"));
     history.replaceState(null, "", answer.url);
     scrollTo(x, y);
@@ -100,18 +102,29 @@
     const next = root().querySelector("[aria-invalid]") ?? (then && root().querySelector(then));
     (next || find())?.focus({ preventScroll: !next });
     spoken.textContent = body ? document.getElementById("verdict").textContent : "";
-    const queued = waiting;
-    waiting = null;
-    queued ? queued() : flush();
+    (waiting.shift() ?? flush)();
   }
 
+  // What is typed into other forms than the one that was sent stays, if it is still about the same.
+  function keepTyped(page, sent) {
+    for (const old of root().querySelectorAll("input.time, input.amount")) {
+      const form = page.getElementById(old.form.id), fresh = form?.elements[old.name];
+      const isSame = fresh?.defaultValue === old.defaultValue && form.elements.op?.value === old.form.elements.op?.value;
+      if (isSame && form.id !== sent) fresh.value = old.value;
+    }
+  }
+
+  // A drag or an undo waits for the answer to the one before. A second click on another button is a slip.
   function post(form, fields, options) {
+    if (!form) return;
+    if (busy && ["dragged", "steps"].includes(form.id)) return waiting.push(() => post(document.getElementById(form.id), fields, options));
     const body = new URLSearchParams(new FormData(form));
     for (const [name, value] of Object.entries(fields)) body.set(name, value);
     return load(location.href, body, options);
   }
 
   function open(name, then) {
+    if (busy) return waiting.push(() => open(name, then));
     const url = new URL(location.href);
     url.searchParams.set("op", name);
     load(url, null, { then });
@@ -177,7 +190,7 @@
     if (!drag) return;
     const { bar, station, span, what, by } = drag;
     drag = null;
-    if (!by || busy) ghost();
+    if (!by) ghost();
     if (by === null && bar) open(nameOf(bar));
     else if (by && bar) send(bar, what, by);
     else if (by) post(mayEdit(), { do: what, station, at_h: span[0] + hours("zeroH"), by_h: by });
