@@ -26,6 +26,11 @@ _STEPS = {
     r"leave out --through": "choose All",
     r"offtake runs shows": "the line's Runs show",
     r"make one with offtake run": "run it first",
+    r"with offtake unpin": "under Runs",
+    r"To list and delete rows: offtake rows .*": "Rows can be deleted under Inputs.",
+    r"with offtake rows .*": "under Inputs.",
+    r": offtake set learn_sales on .*": ", with the line's setting learn_sales under Inputs.",
+    r"To make it so: offtake firm .*": "It can be made firm under Runs.",
     r"(?m)^--(at|through): ": "",
 }
 
