@@ -3,8 +3,6 @@
 import logging
 import secrets
 from collections.abc import Callable
-from importlib import import_module
-from importlib.util import find_spec
 from threading import Thread
 from traceback import format_exception
 from urllib.parse import quote, unquote
@@ -16,7 +14,7 @@ from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 from werkzeug.routing import BaseConverter
 
-from flows.desk import web
+from flows.desk import editor, files, plans, runs, tables, web, what_ifs
 from flows.desk.guards import Guards
 from flows.desk.jobs import jobs
 from sched_core import InputError, OfftakeError
@@ -26,8 +24,6 @@ from sched_io.report.page import FILTERS
 from sched_io.service.context import Service
 from sched_io.service.editing import judge_ahead
 
-#: Each module has a blueprint ``pages``, which is named after it.
-PARTS = "plans", "editor", "tables", "files", "what_ifs", "runs"
 MOST_REQUEST_BYTES = 3 * MAX_FILE_BYTES
 _THREADS = 8
 _TITLES = {400: "That will not do", 403: "Not allowed", 404: "Not found", 405: "Not this way", 413: "Too large"}
@@ -61,11 +57,10 @@ def create_app(service: Service, host: str = "127.0.0.1", port: int = 0) -> Flas
     app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True, "autoescape": True}
     app.jinja_loader = ChoiceLoader([FileSystemLoader(f"{app.root_path}/templates"), PackageLoader("sched_io.report")])
     app.jinja_env.filters.update(FILTERS)
-    app.jinja_env.globals.update(may_act=web.may_act, endpoints=app.view_functions)
+    app.jinja_env.globals.update(may_act=web.may_act)
     Guards(service.settings, host).install(app)
-    for part in PARTS:
-        if find_spec(f"flows.desk.{part}"):
-            app.register_blueprint(import_module(f"flows.desk.{part}").pages)
+    for part in (plans, editor, tables, files, what_ifs, runs):
+        app.register_blueprint(part.pages)
     app.register_error_handler(Exception, _trouble)
     return app
 
