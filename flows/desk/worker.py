@@ -92,9 +92,7 @@ def _listen(orders: SimpleQueue[tuple[bytes, Event]]) -> None:
 
 def _warm_up() -> None:
     """Great Expectations loads much of itself only as it is first used."""
-    for part in import_module("flows.desk.app").PARTS:
-        with suppress(ModuleNotFoundError):
-            import_module(f"flows.desk.{part}")
+    import_module("flows.desk.app")
     run_suite("warm", [{"product": "diesel"}], among("product", ["diesel"], lambda _: Finding("", "warning", "")))
 
 
