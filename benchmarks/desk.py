@@ -85,7 +85,7 @@ def main() -> None:
             runs_s[line] = _seconds(lambda line=line: _command("run", "--line", line, "--at", "start"))
         with _desk() as address, requests.Session() as browser:
             browser.trust_env = False
-            time.sleep(10)  # for the desk to warm up
+            time.sleep(20)  # for the desk to warm up
             rows = [_row(browser, address, Database(url), line, runs_s[line]) for line in CASES]
     table("The desk", "line | run, s | page, s | ratio | verdict, s | ratio | first plan, s | ratio | what-if, s", rows)
     conclude()

@@ -107,6 +107,7 @@ def serve(service: Service, host: str, port: int, on_ready: Callable[[str], obje
     app.config["SESSION_COOKIE_NAME"] = f"offtake-{port}"
     on_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
     jobs(app).warm(service)
+    jobs(app).rehearse(service, judge_ahead)
     Thread(target=judge_ahead, args=(service,), daemon=True).start()
     try:
         server.run()

@@ -66,7 +66,7 @@ class _Worker:
 
 
 class _Pool:
-    """A worker keeps nothing from one job to the next, so all desks of a process share them."""
+    """A worker keeps only caches from one job to the next, so all desks of a process share them."""
 
     def __init__(self) -> None:
         self.changed, self._idle, self._busy = Condition(), list[_Worker](), list[_Worker]()
@@ -164,8 +164,7 @@ class Jobs:
         this line and kind is going on the same ``subject``, if one is given.
         """
         service = web.service()
-        ahead = service.clock() - datetime.now(UTC)
-        order = pickle.dumps(Order(work, args, service.settings, service.actor, ahead, Path.cwd()))
+        order = _order(service, work, args)
         job = Job(secrets.token_hex(8), line, kind, title, service.actor, then, subject)
         with self._lock:
             if subject is not None and (other := self.going(line, kind, subject)):
@@ -198,6 +197,11 @@ class Jobs:
         """Start a worker, and mark the runs as failed that an earlier desk has taken with it. It waits for neither."""
         _pool.warm()
         Thread(target=_bury_dead, args=(service,), daemon=True).start()
+
+    def rehearse(self, service: Service, work: Callable[[Service], object]) -> None:
+        """Have a worker do something that no one waits for, and that later jobs then find in its caches."""
+        job = Job("", "", "", "", service.actor, None, None)
+        Thread(target=self._see_through, args=(job, _order(service, work, ()), service), daemon=True).start()
 
     def close(self) -> None:
         """End the workers, whatever they are doing."""
@@ -242,6 +246,11 @@ class Jobs:
             with self._lock:
                 job.worker = None
             _pool.give_back(worker)
+
+
+def _order(service: Service, work: Callable[..., object], args: tuple[object, ...]) -> bytes:
+    ahead = service.clock() - datetime.now(UTC)
+    return pickle.dumps(Order(work, args, service.settings, service.actor, ahead, Path.cwd()))
 
 
 def _bury_dead(service: Service) -> None:
