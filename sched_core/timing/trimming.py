@@ -15,6 +15,7 @@ from sched_core.timing.timeline import Timeline
 _SPACING_H = 0.5  #: between the hours that are tried for a new rate
 _STEPS = np.array([-4, -2, -1, 1, 2, 4])  #: of the rate, in one change
 _MOST_CHANGES = 3  #: to one operation in one sweep
+_AT_ONCE = 64  #: hours that are weighed together; all of a source's would take hundreds of MB
 
 
 def cut_for_trimming(timeline: Timeline, operations: Bools) -> Draft:
@@ -42,26 +43,29 @@ def trim_rates(timeline: Timeline, model: Model, rate_change: float) -> Draft:
         block = matrix[:, own[0] : own[-1] + 1]
         rows = np.unique(block.indices)
         slopes, station, later = block[rows], timeline.station[own[0]], np.tri(len(own), dtype=bool).T
-        # By move and piece: the change of its rate. A move takes the pieces from one on, or those before it.
-        moves = np.kron(np.vstack([later, ~later]), limits.rate_step * _STEPS[:, None])
         # Most rows stay on their side whatever these moves do, and so are a linear cost.
-        turns = np.abs(value[rows]) <= abs(slopes).sum(axis=1) * moves.max() * _MOST_CHANGES
-        linear = moves @ (slopes.T @ (np.where(value[rows] > 0, model.over[rows], -model.under[rows]) * ~turns))
-        near = rows[turns]
-        effects, cut_h = (block[near] @ moves.T).T, np.tile(draft.start[own], 2).repeat(len(_STEPS))
+        steps = limits.rate_step * _STEPS[:, None]
+        turns = np.abs(value[rows]) <= abs(slopes).sum(axis=1) * steps.max() * _MOST_CHANGES
+        linear = slopes.T @ (np.where(value[rows] > 0, model.over[rows], -model.under[rows]) * ~turns)
+        near, sides, hours = rows[turns], np.vstack([later, ~later]), np.tile(draft.start[own], 2)
+        turning = block[near]
         for _ in range(_MOST_CHANGES):
-            rates, apart_h = rate[own] + moves, np.abs(cut_h[:, None] - new_instants)
-            allowed = ((rates > limits.min_draw[station] - TINY) & (rates < limits.max_draw[station] + TINY)).all(
-                axis=1
-            )
-            allowed &= ((apart_h < SAME_H) | (apart_h > limits.clock.hold_h - SAME_H)).all(axis=1)
-            allowed &= (moves[:, 0] == 0) | ~keeps_its_rate[own[0]]
-            cost = model.cost(near, value[near] + effects) + linear + rate_change * _rate_changes(rates)
-            gain = model.cost(near, value[near]) + rate_change * _rate_changes(rate[own]) - cost
-            if (gain * allowed)[best := np.argmax(gain * allowed)] < rate_change / 10:
+            now, best = model.cost(near, value[near]) + rate_change * _rate_changes(rate[own]), (0.0, rate[own], 0.0)
+            for part in (slice(n, n + _AT_ONCE) for n in range(0, len(sides), _AT_ONCE)):
+                # By move and piece: the change of its rate. A move takes the pieces from one on, or those before it.
+                moves, cut_h = np.kron(sides[part], steps), hours[part].repeat(len(steps))
+                rates, apart_h = rate[own] + moves, np.abs(cut_h[:, None] - new_instants)
+                within = (rates > limits.min_draw[station] - TINY) & (rates < limits.max_draw[station] + TINY)
+                allowed = within.all(axis=1) & ((moves[:, 0] == 0) | ~keeps_its_rate[own[0]])
+                allowed &= ((apart_h < SAME_H) | (apart_h > limits.clock.hold_h - SAME_H)).all(axis=1)
+                cost = model.cost(near, value[near] + (turning @ moves.T).T) + moves @ linear
+                gain = (now - (cost + rate_change * _rate_changes(rates))) * allowed
+                if gain[k := np.argmax(gain)] > best[0]:
+                    best = gain[k], moves[k], cut_h[k]
+            if best[0] < rate_change / 10:
                 break
-            rate[own], value[rows] = rates[best], value[rows] + slopes @ moves[best]
-            new_instants.append(cut_h[best])
+            rate[own], value[rows] = rate[own] + best[1], value[rows] + slopes @ best[1]
+            new_instants.append(best[2])
     return replace(draft, rate=rate)
 
 
