@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sched_core.case.case import Case, Movement
 from sched_core.case.slate import may_follow, neighbours, size_range_m3
@@ -176,8 +176,8 @@ class Outlook:
 
     def _curve(self, value: Floats, width: int = 0) -> Curve:
         if width > 1:
-            padded = np.pad(value, ((0, 0), (0, 0), (width, width)), "reflect", reflect_type="odd")
-            value = uniform_filter1d(padded, width | 1)[:, :, width:-width]
+            padded = np.pad(value, ((0, 0), (0, 0), (width // 2, width // 2)), "reflect", reflect_type="odd")
+            value = sliding_window_view(padded, width | 1, axis=2).mean(axis=3)
         return Curve(value, np.diff(value, append=value[:, :, -1:]) / self.step)
 
     def _read_tanks(self, tanks: Tanks) -> None:
