@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from datetime import datetime
+from importlib import import_module
 from typing import Any, cast
 
 from prefect import State, flow, get_run_logger
@@ -61,6 +62,7 @@ def daily_plan(line: str | list[str] | None = None, at: str | None = None) -> St
             with suppress(Undelivered):  # the error is the news
                 send_outage(service.describe(error), Channels(settings.alert_urls))
             raise
+        import_module("great_expectations")  # here, as a thread can meet its modules half imported by another
         stack.enter_context(stopping_searches())
         futures = {name: runner.submit(plan_line, {"line": name, "as_of": as_of}) for name, as_of in instants.items()}
         outcomes = [_collect(service, future, name, instants[name]) for name, future in futures.items()]

@@ -3,6 +3,7 @@
 import logging
 import secrets
 from collections.abc import Callable
+from importlib import import_module
 from threading import Thread
 from traceback import format_exception
 from urllib.parse import quote, unquote
@@ -89,6 +90,7 @@ def _trouble(error: Exception) -> ResponseReturnValue:
 def serve(service: Service, host: str, port: int, on_ready: Callable[[str], object]) -> None:
     """Until Ctrl-C. ``on_ready`` is told the address, once it answers."""
     app = create_app(service, host, port)
+    import_module("sqlalchemy.orm")  # the checks load it in one thread, and another must not meet it half imported
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         # Past twice the limit a request is cut off unread. Up to that it gets a page that says why.
