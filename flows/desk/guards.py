@@ -18,6 +18,7 @@ from werkzeug.security import check_password_hash, generate_password_hash
 
 from flows.desk.logins import Login, read_logins
 from flows.desk.web import back, may_act
+from flows.server.login import is_loopback
 from sched_core import InputError
 from sched_core.case.wording import quote
 from sched_io.settings import Settings
@@ -29,13 +30,6 @@ _POLICY = (
     "form-action 'self'; frame-ancestors 'none'"
 )
 _MOST_FAILURES, _LOCKED_S = 5, 60.0  #: wrong passwords for one name from one address, within so long
-
-
-def is_loopback(host: str) -> bool:
-    """Whether only this machine can reach it."""
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host.lower() == "localhost"
 
 
 class Guards:

@@ -15,8 +15,8 @@ from flows.desk.jobs import Busy, Job, jobs
 from flows.desk.web import back, instant, known_line, service, tell
 from flows.instants import NOW, START
 from sched_core import InputError
-from sched_core.case.times import parse_zone
 from sched_io.report.clock import Clock
+from sched_io.service.typed_rows import zone_of_line
 from sched_run.inputs.declaration import Row
 from sched_run.results import DIED, RunRecord
 
@@ -32,7 +32,7 @@ _WEEK_H, _IDLE = 168.0, timedelta(days=2)
 
 def zone_of(line: str) -> tzinfo:
     """The line's zone."""
-    return parse_zone(service().database.line_row(line).get("time_zone")) or UTC
+    return zone_of_line(service(), line)
 
 
 def usual_instant(line: str, current: RunRecord | None) -> str:

@@ -17,7 +17,7 @@ _LET_PASS_M3 = 0.05  #: by which a legal plan may break a rule
 
 def chooses_batches(case: Case) -> bool:
     """Whether a plan can pump more than the firm batches hold."""
-    return bool(case.batch_sizes) and sum((b - a) * rate for a, b, rate in case.rate_periods) > case.supply_m3
+    return bool(case.batch_sizes) and case.pumped_m3 > case.supply_m3
 
 
 def least_deviation_m3(case: Case) -> float:

@@ -368,6 +368,11 @@ class Case:
         return tuple((start, end, rate.top_m3h) for start, end, rate in self.rate_spans)
 
     @cached_property
+    def pumped_m3(self) -> float:
+        """What the rates pump within the horizon. With a range, the most."""
+        return sum((end - start) * rate for start, end, rate in self.rate_periods)
+
+    @cached_property
     def has_free_rate(self) -> bool:
         """Whether a plan chooses the injection rate at some time within the horizon."""
         return any(rate.rate_m3h is None for _, _, rate in self.rate_spans)

@@ -130,7 +130,7 @@ def _volumes(case: Case) -> Iterator[str]:
         return
     if case.pump_all:
         yield "pump_all: every rate within the horizon is fixed; give injection_rates a range, or leave pump_all out"
-    pumped, listed = sum((end - start) * rate for start, end, rate in case.rate_periods), case.supply_m3
+    pumped, listed = case.pumped_m3, case.supply_m3
     if listed < (1 - VOLUME_SLACK) * pumped and not case.batch_sizes:
         yield (
             f"injections: they add up to {listed:,.1f} m3 but the rates pump {pumped:,.1f} m3 within the horizon; "

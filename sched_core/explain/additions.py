@@ -18,7 +18,7 @@ def open_ended(case: Case) -> Case:
     if not case.batch_sizes or ANY in case.product_of:
         return case
     last = next(one for one in case.products if one.name == (*case.linefill, *case.injections)[-1].product)
-    most_m3 = sum((end - start) * rate for start, end, rate in case.rate_periods)
+    most_m3 = case.pumped_m3
     stations = (
         replace(one, grade_margin_m3=one.grade_margin_m3 and min(one.grade_margin_m3, one.interface_margin_m3 or 0.0))
         for one in case.stations

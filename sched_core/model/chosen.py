@@ -59,7 +59,7 @@ class Chosen:
 
     def as_pumped(self, rates: Iterable[InjectionRate]) -> tuple[Batch, ...]:
         """A plan's batches: those that these rates begin. The last is no larger than the source is known to cover."""
-        left_m3 = sum((end - start) * rate for start, end, rate in as_pumped(self.given, rates).rate_periods)
+        left_m3 = as_pumped(self.given, rates).pumped_m3
         begun, step = list(self.given.injections), self.given.batch_step_m3 or 1.0
         left_m3 -= self.given.supply_m3
         for n, batch in list(enumerate(self.batches))[len(begun) :]:

@@ -116,8 +116,7 @@ def replay(
 def _supply(given: Case, pumped: Case) -> Iterator[Violation]:
     """A plan that chooses its rates or its batches pumps no more than there is, and all that is firm if it must."""
     source, horizon_h = given.stations[0].name, given.horizon_h
-    pumped_m3 = sum((end - start) * rate for start, end, rate in pumped.rate_periods)
-    left_m3, over_m3 = given.supply_m3 - pumped_m3, pumped_m3 - pumped.supply_m3
+    left_m3, over_m3 = given.supply_m3 - pumped.pumped_m3, pumped.pumped_m3 - pumped.supply_m3
     if (given.has_free_rate or given.batch_sizes) and over_m3 > VOLUME_TOLERANCE_M3:
         detail = f"it pumps {m3(over_m3)} more than the injections hold"
         yield Violation("injections_exhausted", source, _hour_of(pumped, pumped.supply_m3), horizon_h, detail)

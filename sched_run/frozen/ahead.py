@@ -60,7 +60,7 @@ def case_from(trial: Trial, hour: float, ends_h: float) -> Case:
     if not (
         rest.has_free_rate or rest.batch_sizes
     ):  # the injections may fall a little short, and that is a larger share of the rest
-        lacking_m3 = sum((end - start) * rate for start, end, rate in rest.rate_periods) - rest.supply_m3
+        lacking_m3 = rest.pumped_m3 - rest.supply_m3
         *others, last = rest.injections
         rest = replace(rest, injections=(*others, replace(last, volume_m3=last.volume_m3 + max(0.0, lacking_m3))))
     got = piped(case, oil, rows)
