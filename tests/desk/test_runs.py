@@ -71,7 +71,7 @@ def test_a_line_is_run_and_the_next_days_proposal_is_approved_and_withdrawn(desk
 
 
 def test_a_run_is_watched_and_stopped_with_its_best_plan(desk, page):
-    site = site_of(desk, replace(sample("room-week"), name="hand"))
+    site = site_of(desk, replace(sample("room-month"), name="hand"))
     page.goto(RUNS)
     press(page, "Start a run", "Run from")
     second = desk.app.test_client().post(RUNS, data={"at": "start"}, follow_redirects=True)
@@ -86,7 +86,7 @@ def test_a_run_is_watched_and_stopped_with_its_best_plan(desk, page):
 
 
 def test_a_run_that_is_cancelled_changes_no_plan(desk, page):
-    site = site_of(desk, replace(sample("room-week"), name="hand"))
+    site = site_of(desk, replace(sample("room-month"), name="hand"))
     page.goto(RUNS)
     press(page, "Start a run", "Run from")
     press(page, "Cancel the run", "Run 1 failed")
